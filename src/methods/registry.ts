@@ -1,0 +1,16 @@
+import { InputError } from '../errors.js';
+import type { Method } from './method.js';
+
+/** One line for each method. Each is loaded on demand, so that a thread pays only for the one it runs. */
+const loaders: Readonly<Record<string, () => Promise<Method>>> = {};
+
+export const methodNames: readonly string[] = Object.keys(loaders);
+
+export async function loadMethod(name: string): Promise<Method> {
+  if (!Object.hasOwn(loaders, name)) throw new InputError(`there is no method "${name}"; see "lacuna methods"`);
+  return loaders[name]();
+}
+
+export function loadAllMethods(): Promise<Method[]> {
+  return Promise.all(methodNames.map(loadMethod));
+}
