@@ -1,0 +1,98 @@
+import { readFile } from 'node:fs/promises';
+import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
+import { InputError, messageOf } from '../src/errors.js';
+
+/** How to reach NATS. Plain data, so that each thread can open a connection of its own. */
+export interface NatsSettings {
+  /** One address or several, separated by commas. Each may hold `user:password@` or `token@`. */
+  readonly url: string;
+  readonly user?: string;
+  readonly password?: string;
+  readonly token?: string;
+  /** A `.creds` file. */
+  readonly credentialsFile?: string;
+  /** Any of these files, or a `tls://` address, makes TLS a requirement. */
+  readonly caFile?: string;
+  readonly certFile?: string;
+  readonly keyFile?: string;
+  /** Copies that JetStream keeps of what is stored; 3 on a three-node cluster. By default 1. */
+  readonly replicas?: number;
+}
+
+export interface ConnectOptions {
+  /** Shown in the server's monitoring. */
+  readonly name?: string;
+  /** Keep trying until the server is there, rather than fail. */
+  readonly wait?: boolean;
+}
+
+function parseAddress(address: string): URL {
+  try {
+    return new URL(address.includes('://') ? address.trim() : `nats://${address.trim()}`);
+  } catch {
+    throw new InputError('the NATS address is not a URL; write it as nats://HOST:PORT');
+  }
+}
+
+/** The addresses without their secrets, for messages and logs. */
+export function describeNats({ url }: NatsSettings): string {
+  return url
+    .split(',')
+    .map(parseAddress)
+    .map(({ protocol, host }) => `${protocol}//${host}`)
+    .join(',');
+}
+
+async function readSecret(path: string): Promise<Buffer> {
+  try {
+    return await readFile(path);
+  } catch (error) {
+    throw new InputError(`cannot read ${path} for the NATS connection: ${messageOf(error)}`);
+  }
+}
+
+async function securityOf(settings: NatsSettings, addresses: readonly URL[]): Promise<NodeConnectionOptions> {
+  const { credsAuthenticator } = await import('@nats-io/transport-node');
+  const { credentialsFile, caFile, certFile, keyFile } = settings;
+  const [name, secret] = [addresses[0].username, addresses[0].password].map(decodeURIComponent);
+  const pem = async (path?: string) => (path ? (await readSecret(path)).toString() : undefined);
+  const encrypted = caFile ?? certFile ?? keyFile ?? addresses.some(({ protocol }) => protocol === 'tls:');
+  return {
+    user: settings.user ?? (secret ? name : undefined),
+    pass: settings.password ?? (secret || undefined),
+    token: settings.token ?? (name && !secret ? name : undefined),
+    ...(credentialsFile && { authenticator: credsAuthenticator(await readSecret(credentialsFile)) }),
+    ...(encrypted && { tls: { ca: await pem(caFile), cert: await pem(certFile), key: await pem(keyFile) } }),
+  };
+}
+
+/** The connection comes back by itself after any outage. Messages published meanwhile may be lost. */
+export async function connectNats(settings: NatsSettings, options: ConnectOptions = {}): Promise<NatsConnection> {
+  const { connect } = await import('@nats-io/transport-node');
+  const addresses = settings.url.split(',').map(parseAddress);
+  const security = await securityOf(settings, addresses);
+  for (;;) {
+    try {
+      return await connect({
+        ...security,
+        servers: addresses.map(({ host }) => host),
+        name: options.name,
+        timeout: 5000,
+        maxReconnectAttempts: -1,
+        reconnectTimeWait: 250,
+        pingInterval: 3000,
+        maxPingOut: 3,
+        ignoreAuthErrorAbort: true,
+        noAsyncTraces: true,
+      });
+    } catch (error) {
+      const cause = messageOf(error);
+      const refused = /authori[sz]ation|authentication|certificate|tls|ssl/i.test(cause);
+      if (refused || !options.wait) {
+        const remedy = refused ? 'check the credentials and TLS settings' : 'check that nats-server is running there';
+        throw new Error(`cannot connect to NATS at ${describeNats(settings)} (${cause}); ${remedy}`, { cause: error });
+      }
+      await new Promise((resolve) => setTimeout(resolve, 250));
+    }
+  }
+}
