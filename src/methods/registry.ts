@@ -1,4 +1,5 @@
 import { InputError } from '../errors.js';
+import { didYouMean } from '../nearest.js';
 import type { Method } from './method.js';
 
 /** One line for each method. Each is loaded on demand, so that a thread pays only for the one it runs. */
@@ -7,7 +8,8 @@ const loaders: Readonly<Record<string, () => Promise<Method>>> = {};
 export const methodNames: readonly string[] = Object.keys(loaders);
 
 export async function loadMethod(name: string): Promise<Method> {
-  if (!Object.hasOwn(loaders, name)) throw new InputError(`there is no method "${name}"; see "lacuna methods"`);
+  if (!Object.hasOwn(loaders, name))
+    throw new InputError(`there is no method "${name}"${didYouMean(name, methodNames)}; see "lacuna methods"`);
   return loaders[name]();
 }
 

@@ -1,6 +1,7 @@
 import type { DataSource } from '../io/source.js';
 import type { NumberArray } from '../tensor/block.js';
 import type { Labels } from '../tensor/entries.js';
+import type { Section } from './sections.js';
 
 /** One learnt array, stored as one Arrow file with a row for each index of its first axis. */
 export interface ModelArray {
@@ -34,6 +35,8 @@ export interface ModelData<Parameters = unknown> extends Learnt<Parameters> {
   readonly options: Readonly<Record<string, unknown>>;
   readonly kernels: string;
   readonly history: readonly HistoryEntry[];
+  /** The file it was fitted on, and how that was read. Queries are read the same way. */
+  readonly source?: DataSource;
 }
 
 /** A batch of output rows. Every batch of one answer has the same header. */
@@ -55,4 +58,6 @@ export interface Abilities {
   evaluate?(data: DataSource, notify: Notify): Promise<Metrics>;
   /** Predictions for cells held in memory, each a label for every mode. */
   predictCells?(cells: readonly (readonly (string | number | bigint)[])[], notify: Notify): Float64Array;
+  /** What a person should see of the model. Metrics, training curves and heat maps of matrices are shown without it. */
+  describe?(): Section[];
 }

@@ -1,0 +1,55 @@
+// The arguments that describe a fit, shared by the commands that start one.
+import type { Command } from 'commander';
+import { readOptions, type DataSource } from '../src/io/source.js';
+import type { Method } from '../src/methods/method.js';
+import { parseOptions } from '../src/methods/options.js';
+import { loadMethod } from '../src/methods/registry.js';
+import { addCheckedFlags, addFlags } from './flags.js';
+
+export const DEFAULT_METHOD = 'cp-als';
+
+export interface FitArguments {
+  readonly method: Method;
+  /** The options that the user set, checked; the method's schema fills in the rest. */
+  readonly options: Record<string, unknown>;
+  readonly source: DataSource;
+  readonly test?: DataSource;
+  readonly out?: string;
+  readonly json: boolean;
+}
+
+/** The method decides which flags exist, so it is picked out before the line is parsed. */
+export function methodNamedIn(argv: readonly string[]): string {
+  const position = argv.findLastIndex((word) => word === '--method' || word.startsWith('--method='));
+  if (position < 0) return DEFAULT_METHOD;
+  return (
+    (argv[position] === '--method' ? argv[position + 1] : argv[position].slice('--method='.length)) ?? DEFAULT_METHOD
+  );
+}
+
+/** Adds DATA, --method, --test, --out, --json and the derived flags. Call the result inside the command's action. */
+export async function addFitFlags(command: Command, argv: readonly string[]): Promise<() => FitArguments> {
+  const method = await loadMethod(methodNamedIn(argv));
+  command
+    .argument('<DATA>', 'a table or tensor file')
+    .option('--method <NAME>', `see "lacuna methods" (default: ${DEFAULT_METHOD})`)
+    .option('--test <FILE>', 'held-out data, scored once the model is final')
+    .option('--out <MODEL>', 'the folder to save the model in')
+    .option('--json', 'print the result as one JSON object');
+  const givenOptions = addFlags(command, method.options, `Options of ${method.name}:`);
+  const givenReading = addCheckedFlags(command, readOptions, 'Reading the data:');
+  return () => {
+    const { test, out, json = false } = command.opts<{ test?: string; out?: string; json?: boolean }>();
+    const [options, reading] = [givenOptions(), givenReading()];
+    parseOptions(method, options);
+    const source = { ...reading, path: command.args[0] };
+    return { method, options, source, out, json, test: test === undefined ? undefined : testSource(source, test) };
+  };
+}
+
+/** A test file is read like the training file, but the files that go with that one do not go with it. */
+export function testSource(source: DataSource, path: string): DataSource {
+  const shared = Object.entries(readOptions.shape).filter(([, field]) => !field.meta()?.file);
+  const reading = Object.entries(source).filter(([name]) => shared.some(([field]) => field === name));
+  return { ...Object.fromEntries(reading), path };
+}

@@ -1,0 +1,48 @@
+import type { Rows } from './model.js';
+
+export interface CsvStyle {
+  /** Puts an apostrophe before text that a spreadsheet would run as a formula. */
+  readonly spreadsheet?: boolean;
+}
+
+const FORMULA = /^(\s*[-+=@]|[\t\r\n])/;
+const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+function textField(text: string, { spreadsheet }: CsvStyle): string {
+  const safe = spreadsheet && FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text;
+  // Semicolons and tabs are quoted as well, because some spreadsheets split on them.
+  return /[",;\t\r\n]|^\s|\s$/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+}
+
+/** The shortest decimal that reads back as the same float32. */
+export function shortFloat32(value: number): number {
+  for (let digits = 7; digits < 9; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (Math.fround(short) === value) return short;
+  }
+  return Number(value.toPrecision(9));
+}
+
+function fieldsOf(column: Rows['columns'][number], style: CsvStyle): readonly (string | number)[] {
+  if (!ArrayBuffer.isView(column)) return column.map((text) => textField(text, style));
+  const round = column instanceof Float32Array ? shortFloat32 : Number;
+  return Array.from(column, (value) => (Number.isNaN(value) ? '' : round(value)));
+}
+
+/** The header, then the text of each batch. NaN is an empty field. */
+export async function* toCsv(
+  batches: AsyncIterable<Rows> | Iterable<Rows>,
+  style: CsvStyle = {},
+): AsyncGenerator<string> {
+  let first = true;
+  for await (const { header, columns } of batches) {
+    let text = first ? `${header.map((name) => textField(name, style)).join()}\n` : '';
+    first = false;
+    const fields = columns.map((column) => fieldsOf(column, style));
+    for (let row = 0; row < fields[0].length; row++) {
+      for (let column = 0; column < fields.length; column++) text += `${column > 0 ? ',' : ''}${fields[column][row]}`;
+      text += '\n';
+    }
+    yield text;
+  }
+}
