@@ -1,14 +1,25 @@
 import { z } from 'zod';
 
+const text = z.string().min(1);
+
 /**
  * How to read a data file. Each field is also a flag of the commands that take data and a field of a job's input.
  * A field marked `file` names another file, which travels with the job.
  */
 export const readOptions = z.strictObject({
-  modes: z.array(z.string().min(1)).optional().describe('the columns that are modes (default: all but the value)'),
-  value: z.string().min(1).optional().describe('the column that holds the value (default: the last)'),
-  targets: z.string().min(1).optional().meta({ file: true, description: 'a target for each sample of a .npy file' }),
-  covariates: z.string().min(1).optional().meta({ file: true, description: 'ordinary predictors for each sample' }),
+  modes: z.array(text).optional().describe('the columns that are modes (default: all but the value)'),
+  value: text.optional().describe('the column that holds the value (default: the last)'),
+  duplicates: z
+    .enum(['mean', 'sum', 'last', 'error'])
+    .optional()
+    .describe('what to do with rows that name the same cell (default: mean)'),
+  transform: z.enum(['log1p', 'sqrt']).optional().describe('fit this function of the values; predictions undo it'),
+  indexBase: z.number().int().min(0).max(1).optional().describe('the first index, 0 or 1 (default: 0 if one occurs)'),
+  shape: z.array(z.number().int().min(1)).optional().describe('the length of each mode of a file of indices'),
+  timeZone: text.optional().describe('the zone of time modes, such as Europe/Paris (default: UTC)'),
+  encoding: text.optional().describe('the encoding of a text file (default: UTF-8, UTF-16 or Windows-1252, as found)'),
+  targets: text.optional().meta({ file: true, description: 'a target for each sample of a .npy file' }),
+  covariates: text.optional().meta({ file: true, description: 'ordinary predictors for each sample' }),
 });
 
 export type ReadOptions = z.infer<typeof readOptions>;
@@ -18,3 +29,8 @@ export interface DataSource extends ReadOptions {
   /** The user's name for the file, where `path` is a copy. It appears in messages and its ending tells the format. */
   readonly name?: string;
 }
+
+/** The read options that give labels and values their meaning. A model keeps them and reads its queries alike. */
+export type Reading = Pick<ReadOptions, 'duplicates' | 'transform' | 'timeZone'>;
+
+export const nameOf = (source: DataSource): string => source.name ?? source.path;

@@ -1,3 +1,5 @@
+import type { Reading } from '../io/source.js';
+
 /** A mode's labels, one for each row: text as the user wrote it, or the ascending indices of a .tns file. */
 export type Labels = readonly string[] | Float64Array;
 
@@ -15,6 +17,8 @@ export interface Mode {
 export interface SparseData {
   readonly modes: readonly Mode[];
   readonly valueName: string;
+  /** Entries and `values` are after its transform. */
+  readonly reading: Reading;
   /** Distinct cells, validation entries included. */
   readonly entries: number;
   readonly validationEntries: number;
