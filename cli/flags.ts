@@ -2,12 +2,11 @@
 import { Option, type Command } from 'commander';
 import { z } from 'zod';
 import { InputError } from '../src/errors.js';
+import { DECIMAL } from '../src/io/values.js';
 import { flagOf } from '../src/methods/options.js';
 import { didYouMean } from '../src/nearest.js';
 
 type Field = z.core.JSONSchema.JSONSchema;
-
-const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 export function fieldsOf(schema: z.ZodObject): Record<string, Field> {
   return (z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }).properties ?? {}) as Record<string, Field>;
@@ -43,7 +42,7 @@ function placeholderOf(field: Field): string {
 function readForm(form: Field, text: string): unknown {
   const words = wordsOf(form);
   if (words) return words.find((word) => String(word) === text);
-  if (form.type === 'number' || form.type === 'integer') return NUMBER.test(text) ? Number(text) : undefined;
+  if (form.type === 'number' || form.type === 'integer') return DECIMAL.test(text) ? Number(text) : undefined;
   if (form.type === 'boolean') return ['false', 'true'].includes(text) ? text === 'true' : undefined;
   if (form.type === 'array') {
     const items = text.split(',').map((item, position) => readValue(itemOf(form, position), item.trim()));

@@ -1,3 +1,4 @@
+import { DECIMAL } from '../io/values.js';
 import type { Rows } from './model.js';
 
 export interface CsvStyle {
@@ -6,10 +7,9 @@ export interface CsvStyle {
 }
 
 const FORMULA = /^(\s*[-+=@]|[\t\r\n])/;
-const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 function textField(text: string, { spreadsheet }: CsvStyle): string {
-  const safe = spreadsheet && FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text;
+  const safe = spreadsheet && FORMULA.test(text) && !DECIMAL.test(text) ? `'${text}` : text;
   // Semicolons and tabs are quoted as well, because some spreadsheets split on them.
   return /[",;\t\r\n]|^\s|\s$/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
 }

@@ -1,6 +1,14 @@
 import type { DataSource } from '../io/source.js';
 import type { NumberArray } from '../tensor/block.js';
 import type { Labels } from '../tensor/entries.js';
+import type {
+  AnomaliesRequest,
+  CompleteRequest,
+  EvaluateRequest,
+  PredictRequest,
+  RecommendRequest,
+  SimilarRequest,
+} from './requests.js';
 import type { Section } from './sections.js';
 
 /** One learnt array, stored as one Arrow file with a row for each index of its first axis. */
@@ -48,10 +56,17 @@ export interface Rows {
 /** Receives remarks for the user, such as the number of labels that training never saw. */
 export type Notify = (message: string) => void;
 
+/** The entries that a model was fitted on, which it does not keep itself. Read them once for many questions. */
+export interface Seen {
+  /** For each mode, each entry's row, or −1 for a label that the model lacks. */
+  readonly rows: readonly Int32Array[];
+  readonly values: Float32Array;
+}
+
 /** What a model can do. Commands and routes call these and know no method. */
 export interface Abilities {
   /** A row for each row or sample of the query, in its order, with `prediction` last. Yields at least one batch. */
-  predict?(query: DataSource, notify: Notify): AsyncIterable<Rows>;
+  predict?(query: DataSource, notify: Notify, request?: PredictRequest): AsyncIterable<Rows>;
   /** Each sample's features. */
   transform?(data: DataSource, notify: Notify): AsyncIterable<Rows>;
   /** Scores on held-out data, such as `rmse`. A fit with a test file reports each with a prefix: `testRmse`. */
@@ -60,4 +75,27 @@ export interface Abilities {
   predictCells?(cells: readonly (readonly (string | number | bigint)[])[], notify: Notify): Float64Array;
   /** What a person should see of the model. Metrics, training curves and heat maps of matrices are shown without it. */
   describe?(): Section[];
+
+  readSeen?(data: readonly DataSource[], notify: Notify): Promise<Seen>;
+  /** Predictions for the cells of a slice, but for those seen. A bad request throws at once, before any batch. */
+  complete?(request: CompleteRequest, seen: Seen | undefined, notify: Notify): Iterable<Rows>;
+  /** The best labels of one mode, but for those seen. */
+  recommend?(request: RecommendRequest, seen: Seen | undefined, notify: Notify): Rows;
+  similar?(request: SimilarRequest): Rows;
+  /** The entries of a file that the model least expects. */
+  anomalies?(data: DataSource, request: AnomaliesRequest, notify: Notify): Promise<Rows>;
+  /** `evaluate` in depth: with ranking scores, and with baselines fitted to what was seen. */
+  compare?(data: DataSource, request: EvaluateRequest, seen: Seen | undefined, notify: Notify): Promise<Metrics>;
+  /** The model with a row for each new label of `history`, estimated from its entries there. */
+  foldIn?(history: DataSource, notify: Notify): Promise<ModelData>;
+  /** The model as one CP or Tucker tensor, for other tools. */
+  decomposition?(): Decomposition;
+}
+
+/** A CP tensor has `weights`, and a Tucker tensor has `core`. */
+export interface Decomposition {
+  /** For each mode, rows × rank. */
+  readonly factors: readonly ModelArray[];
+  readonly weights?: ModelArray;
+  readonly core?: ModelArray;
 }

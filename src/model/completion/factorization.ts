@@ -1,17 +1,21 @@
 // What every completion method learns, and how it is laid out in a model.
 import { z } from 'zod';
 import { InputError } from '../../errors.js';
+import { readOptions, type Reading } from '../../io/source.js';
 import type { Mode } from '../../tensor/entries.js';
 import type { Learnt, Metrics, ModelArray, ModelData } from '../model.js';
 
-/** prediction = mean + each mode's bias + the multilinear part, all in the user's units. Matrices are row-major. */
+/** prediction = mean + each mode's bias + the multilinear part, in the user's units after any transform. */
 export interface Factorization {
   readonly modes: readonly Mode[];
   readonly valueName: string;
+  readonly reading?: Reading;
   readonly mean: number;
+  /** The mean of the training values, as a baseline, where `mean` is something else. */
+  readonly dataMean?: number;
   /** For each mode, a value for each row. */
   readonly biases?: readonly Float32Array[];
-  /** For each mode, rows × ranks[mode]. */
+  /** For each mode, rows × ranks[mode], row-major. */
   readonly factors: readonly Float32Array[];
   readonly ranks: readonly number[];
   /** A CP model has a weight for each component; a Tucker model has a core of shape `ranks` instead. */
@@ -28,14 +32,16 @@ export interface Factorization {
 
 const parameterSchema = z.object({
   valueName: z.string(),
+  reading: readOptions.loose().optional(),
   mean: z.number(),
+  dataMean: z.number().optional(),
   ranks: z.array(z.int().min(0)).min(2),
   range: z.tuple([z.number(), z.number()]).readonly().optional(),
   noise: z.number().min(0).optional(),
 });
 
 export function toLearnt(factorization: Factorization, metrics: Metrics): Learnt {
-  const { modes, valueName, mean, ranks, range, noise, weights, core } = factorization;
+  const { modes, valueName, reading, mean, dataMean, ranks, range, noise, weights, core } = factorization;
   const arrays: Record<string, ModelArray> = {};
   modes.forEach(({ labels, counts }, mode) => {
     const add = (name: string, values: ModelArray['values'] | undefined, ...width: number[]): void => {
@@ -53,7 +59,7 @@ export function toLearnt(factorization: Factorization, metrics: Metrics): Learnt
     modes: modes.map(({ name }) => name),
     shape: modes.map(({ length }) => length),
     arrays,
-    parameters: { valueName, mean, ranks, range, noise },
+    parameters: { valueName, reading, mean, dataMean, ranks, range, noise },
     metrics,
   };
 }

@@ -1,0 +1,85 @@
+// Heat maps and pictures, as PNG images inside the page.
+import { crc32, deflateSync } from 'node:zlib';
+import type { HeatMapSection, PicturesSection } from '../sections.js';
+import { formatNumber } from '../summary.js';
+import { extent, markup, shorten, spread, type Markup } from './markup.js';
+
+const MAX_SIDE = 240;
+const MAX_ROW_LABELS = 16;
+const MAX_PICTURES = 64;
+
+type Colour = readonly number[];
+
+const [NEGATIVE, ZERO, POSITIVE]: Colour[] = [
+  [194, 65, 12],
+  [250, 250, 249],
+  [29, 78, 216],
+];
+
+function chunk(type: string, data: Uint8Array): Buffer {
+  const bytes = Buffer.alloc(data.length + 12);
+  bytes.writeUInt32BE(data.length);
+  bytes.write(type, 4);
+  bytes.set(data, 8);
+  bytes.writeUInt32BE(crc32(bytes.subarray(4, -4)), data.length + 8);
+  return bytes;
+}
+
+function pngAddress(height: number, width: number, colourAt: (row: number, column: number) => Colour): string {
+  // Each line starts with a zero byte: it is not filtered.
+  const lines = new Uint8ClampedArray(height * (1 + 3 * width));
+  for (let row = 0; row < height; row++) {
+    for (let column = 0; column < width; column++)
+      lines.set(colourAt(row, column), row * (1 + 3 * width) + 1 + 3 * column);
+  }
+  const header = Buffer.from([0, 0, 0, 0, 0, 0, 0, 0, 8, 2, 0, 0, 0]);
+  header.writeUInt32BE(width);
+  header.writeUInt32BE(height, 4);
+  const signature = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
+  const chunks = [
+    chunk('IHDR', header),
+    chunk('IDAT', deflateSync(new Uint8Array(lines.buffer))),
+    chunk('IEND', Buffer.alloc(0)),
+  ];
+  return `data:image/png;base64,${Buffer.concat([signature, ...chunks]).toString('base64')}`;
+}
+
+export function drawHeatMap({ title, rows, columns, values, rowLabels }: HeatMapSection): Markup {
+  const [shownRows, shownColumns] = [spread(rows, MAX_SIDE), spread(columns, MAX_SIDE)];
+  const shown = Float64Array.from(
+    shownRows.flatMap((row) => shownColumns.map((column) => values[row * columns + column])),
+  );
+  // A few large cells must not wash out the rest.
+  const magnitudes = shown
+    .map(Math.abs)
+    .filter((magnitude) => magnitude > 0)
+    .sort();
+  const limit = magnitudes[Math.floor(0.98 * magnitudes.length)] ?? 1;
+  const image = pngAddress(shownRows.length, shownColumns.length, (row, column) => {
+    const value = shown[row * shownColumns.length + column] || 0;
+    const [full, strength] = [value < 0 ? NEGATIVE : POSITIVE, Math.min(1, Math.abs(value) / limit)];
+    return ZERO.map((channel, position) => channel + strength * (full[position] - channel));
+  });
+  const labels = spread(rows, MAX_ROW_LABELS).map(
+    (row) => markup`<li>${shorten(String(rowLabels?.[row] ?? row + 1), 22)}</li>`,
+  );
+  const ramp = [NEGATIVE, ZERO, POSITIVE].map((colour) => `rgb(${colour.join()})`).join();
+  return markup`<div class="heat" style="--rows:${shownRows.length}"><ul>${labels}</ul><img alt="${title}" src="${image}"></div>
+    <p class="scale">${formatNumber(-limit)}<i style="background:linear-gradient(90deg,${ramp})"></i>${formatNumber(limit)}
+    <span>${formatNumber(rows)} × ${formatNumber(columns)}${shown.length < rows * columns && ', sampled evenly'}</span></p>`;
+}
+
+export function drawPictures({ height, width, pictures }: PicturesSection): Markup {
+  const figures = pictures.slice(0, MAX_PICTURES).map(({ caption, values }) => {
+    const [low, high] = extent(values);
+    const channels = values.length === 3 * height * width ? 3 : 1;
+    const image = pngAddress(height, width, (row, column) =>
+      [0, 1, 2].map(
+        (channel) =>
+          (255 * (values[(row * width + column) * channels + (channel % channels)] - low)) / (high - low || 1),
+      ),
+    );
+    return markup`<figure><img alt="${caption}" src="${image}"><figcaption>${caption}</figcaption></figure>`;
+  });
+  return markup`<div class="pictures">${figures}</div>`;
+}
