@@ -1,5 +1,6 @@
 import { InputError } from '../errors.js';
 import type { Labels } from '../tensor/entries.js';
+import type { Reading } from './source.js';
 
 export const MIN_ORDER = 2;
 export const MAX_ORDER = 10;
@@ -8,8 +9,12 @@ export const MAX_ORDER = 10;
 export interface EntryRequest {
   /** A model's modes. The file's columns are matched to them by name, or else by position. */
   readonly modes?: readonly string[];
+  /** Where the file has a header, its names must match: position will not do. */
+  readonly byName?: boolean;
   /** The model's value column. */
   readonly valueName?: string;
+  /** The model's labels, which tell a first row of data from a header where nothing else does. */
+  readonly labels?: readonly Labels[];
   /** By default 'required'. A value that is 'ignored' may be anything. */
   readonly values?: 'required' | 'optional' | 'ignored';
   /** Drops malformed records without a word, since a message about one would disclose it. */
@@ -26,6 +31,8 @@ export interface EntryHeader {
   readonly valueName?: string;
   /** The file has no value column: each row has the value 1, and a cell's rows are to be added up. */
   readonly counted?: boolean;
+  /** How the file spells its times, where its content settled that. */
+  readonly dates?: Reading['dates'];
   /** For a file of indices, where the file or the options state them. */
   readonly indexBase?: number;
   readonly shape?: readonly number[];

@@ -7,8 +7,14 @@ const text = z.string().min(1);
  * A field marked `file` names another file, which travels with the job.
  */
 export const readOptions = z.strictObject({
-  modes: z.array(text).optional().describe('the columns that are modes (default: all but the value)'),
+  modes: z
+    .array(text)
+    .optional()
+    .describe(
+      'the columns that are modes (default: all but the value); COLUMN:year|month|day|weekday|hour|date for times',
+    ),
   value: text.optional().describe('the column that holds the value (default: the last)'),
+  count: z.boolean().optional().describe('there is no value column: the value of a cell is its number of rows'),
   duplicates: z
     .enum(['mean', 'sum', 'last', 'error'])
     .optional()
@@ -17,6 +23,14 @@ export const readOptions = z.strictObject({
   indexBase: z.number().int().min(0).max(1).optional().describe('the first index, 0 or 1 (default: 0 if one occurs)'),
   shape: z.array(z.number().int().min(1)).optional().describe('the length of each mode of a file of indices'),
   timeZone: text.optional().describe('the zone of time modes, such as Europe/Paris (default: UTC)'),
+  dates: z.enum(['dmy', 'mdy', 'unix', 'excel']).optional().describe('how to read a time such as 01/02/2024 or 45292'),
+  decimal: z.enum(['point', 'comma']).optional().describe('the decimal mark of the values (default: as found)'),
+  delimiter: z
+    .enum(['comma', 'semicolon', 'tab', 'bar', 'space'])
+    .optional()
+    .describe('what separates fields (default: as found)'),
+  header: z.boolean().optional().describe('whether the first row names the columns (default: as found)'),
+  skip: z.number().int().min(0).optional().describe('the lines above the table (default: as found)'),
   encoding: text.optional().describe('the encoding of a text file (default: UTF-8, UTF-16 or Windows-1252, as found)'),
   targets: text.optional().meta({ file: true, description: 'a target for each sample of a .npy file' }),
   covariates: text.optional().meta({ file: true, description: 'ordinary predictors for each sample' }),
@@ -31,6 +45,6 @@ export interface DataSource extends ReadOptions {
 }
 
 /** The read options that give labels and values their meaning. A model keeps them and reads its queries alike. */
-export type Reading = Pick<ReadOptions, 'duplicates' | 'transform' | 'timeZone'>;
+export type Reading = Pick<ReadOptions, 'duplicates' | 'transform' | 'timeZone' | 'dates' | 'count'>;
 
 export const nameOf = (source: DataSource): string => source.name ?? source.path;

@@ -107,6 +107,12 @@ const countRows = (sorter: RecordSorter, labels: readonly { length: number }[]):
     labels.map(({ length }) => length),
   );
 
+function readingOf(source: DataSource, { counted, dates = source.dates }: EntryHeader): Reading {
+  const { transform, timeZone, duplicates = counted ? 'sum' : undefined } = source;
+  const reading: Reading = { duplicates, transform, timeZone, dates, count: counted || undefined };
+  return Object.fromEntries(Object.entries(reading).filter(([, value]) => value !== undefined));
+}
+
 function sortAndMerge({ header, coders, sorter }: Collector, source: DataSource): DistinctEntries {
   const labels = coders.map((coder) => sortLabels(coder.labels));
   const rowsOfCodes = labels.map((rows, mode) => labelLookup(rows)(coders[mode].labels as Labels));
@@ -116,12 +122,7 @@ function sortAndMerge({ header, coders, sorter }: Collector, source: DataSource)
     rowsOfCodes[mode].forEach((row, code) => (counts[row] = codeCounts[mode][code]));
     return { key: { mode }, counts };
   });
-  const { transform, timeZone, duplicates = header.counted ? 'sum' : undefined } = source;
-  const reading: Reading = {
-    ...(duplicates && { duplicates }),
-    ...(transform && { transform }),
-    ...(timeZone && { timeZone }),
-  };
+  const reading = readingOf(source, header);
   const merger = new RepeatMerger(labels.length, reading, (rows, fault) => {
     const cell = header.modeNames.map((name, mode) => `${name} ${JSON.stringify(labels[mode][rows[mode]])}`);
     return new InputError(`${nameOf(source)}: the cell (${cell.join(', ')}) ${fault}`);

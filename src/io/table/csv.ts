@@ -1,0 +1,129 @@
+import { open } from 'node:fs/promises';
+import { InputError, messageOf } from '../../errors.js';
+import type { Notify } from '../../model/model.js';
+import type { EntryRequest } from '../entry-batch.js';
+import { nameOf, type DataSource } from '../source.js';
+import { MAX_LINE_BYTES, readText } from '../text-file.js';
+import { quoted } from '../values.js';
+import { findLayout, headerNames, type CsvLayout, type Dialect } from './csv-layout.js';
+import { sqlPath, streamQuery } from './duckdb.js';
+import { numberedColumns, type Table } from './table.js';
+
+const newlinesOf = (text: string): string => text.replace(/[^\n]+/g, '');
+
+/** Lines that hold no row: mere separators, a comment, or the header again where files were joined. */
+function fillerPattern(layout: CsvLayout, sample: string): RegExp {
+  const { delimiter, hasHeader, start, end } = layout;
+  const header = Buffer.from(sample.slice(start, end - 1)).toString('latin1');
+  const again = hasHeader ? `|(?:\xef\xbb\xbf)?${header.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}` : '';
+  const empty = `[ \\t\\x1a${delimiter}]+|""(?:[${delimiter}]"")*`;
+  return new RegExp(`^(?:${empty}|#[^${delimiter}"\\n]*${header.length < 4096 ? again : ''})$`, 'gm');
+}
+
+/** Writes the file as plain UTF-8 in which every line but the rows is empty, so that line numbers stay the same. */
+async function copyRows(
+  source: DataSource,
+  request: EntryRequest,
+  copy: string,
+  notify: Notify,
+): Promise<CsvLayout | undefined> {
+  const file = await open(copy, 'w', 0o600);
+  let found: { layout: CsvLayout; filler: RegExp } | undefined;
+  let toSkip = source.skip ?? 0;
+  try {
+    for await (let lines of readText(source, notify)) {
+      if (!found) {
+        const sample = lines.toString().replace(/[^\n]*\n/g, (line) => (toSkip-- > 0 ? '\n' : line));
+        const layout = findLayout(sample, source, request);
+        found = layout && { layout, filler: fillerPattern(layout, sample) };
+        const rowsStart = layout ? (layout.hasHeader ? layout.end : layout.start) : sample.length;
+        lines = Buffer.from(newlinesOf(sample.slice(0, rowsStart)) + sample.slice(rowsStart));
+      }
+      await file.appendFile(found ? lines.toString('latin1').replace(found.filler, '') : lines, 'latin1');
+    }
+    return found?.layout;
+  } finally {
+    await file.close();
+  }
+}
+
+/** The line on which a record starts, of those that `counts`. Quoted fields may span lines. Only errors need this. */
+async function lineOfRecord(
+  copy: string,
+  dialect: Dialect,
+  record: number,
+  counts: (line: string) => boolean,
+): Promise<number> {
+  const opensField = new RegExp(`(?:^|[${dialect.delimiter}]) ?"(?:[^"]|"")*("?)`, 'g');
+  let number = 0;
+  let inQuotes = false;
+  for await (const lines of readText({ path: copy }, () => {})) {
+    for (const line of lines.toString('latin1', 0, lines.length - 1).split('\n')) {
+      number++;
+      if (!inQuotes && counts(line) && record-- === 0) return number;
+      if (!dialect.quoted || !line.includes('"')) continue;
+      const whole: string = inQuotes ? `"${line}` : line;
+      inQuotes = [...whole.matchAll(opensField)].at(-1)?.[1] === '';
+    }
+  }
+  return number;
+}
+
+async function explain(error: unknown, name: string, copy: string, layout: CsvLayout): Promise<unknown> {
+  const message = messageOf(error);
+  const record = /CSV Error on Line: (\d+)/.exec(message)?.[1];
+  if (!record) {
+    if (!message.startsWith('Invalid Input')) return error;
+    return new InputError(`${name} cannot be read as a table. Look for a quotation mark that is never closed.`, {
+      cause: error,
+    });
+  }
+  const line = await lineOfRecord(copy, layout, Number(record) - 1, () => true);
+  const [, expected, found] = /Expected Number of Columns: (\d+) Found: (\d+)/.exec(message) ?? [];
+  const fault = !found
+    ? 'a quoted field is not closed, or text follows its closing quote. Write a quotation mark within a field as "".'
+    : Number(found) < Number(expected)
+      ? `expected ${expected} fields but found ${found}. Complete the line or remove it.`
+      : `expected ${expected} fields but found more. Put a field that holds ${quoted(layout.delimiter)} in double quotes.`;
+  return new InputError(`${name}, line ${line}: ${fault}`, { cause: error });
+}
+
+/** Every field is read as text: sniffed types would round 1.5 after many whole numbers, and merge long ids. */
+function csvFunction(copy: string, { first, delimiter, quoted }: CsvLayout, lenient = false): string {
+  const quote = quoted ? '"' : '';
+  return `read_csv(${sqlPath(copy)}, auto_detect = false, header = false, compression = 'none', hive_partitioning = false,
+    columns = {${first.map((_, column) => `c${column}: 'varchar'`).join()}}, delim = '${delimiter}', new_line = '\\n',
+    quote = '${quote}', escape = '${quote}', buffer_size = ${2 * MAX_LINE_BYTES}, ignore_errors = ${lenient})`;
+}
+
+/** Opens CSV or its like by way of a working copy at `copy`. Undefined if the file has no rows and no header. */
+export async function openCsv(
+  source: DataSource,
+  request: EntryRequest,
+  copy: string,
+  notify: Notify,
+): Promise<Table | undefined> {
+  const name = nameOf(source);
+  const layout = await copyRows(source, request, copy, notify);
+  if (!layout) return undefined;
+  const { first, hasHeader, titles, usedFields } = layout;
+  if (titles > 0)
+    notify(`${name}: passed over ${titles} ${titles === 1 ? 'line' : 'lines'} above the table. --skip sets how many.`);
+  if (layout.headerGuessed) notify(`${name}: the first row is taken as the header. If it is data, give --no-header.`);
+  return {
+    name,
+    columns: (hasHeader ? headerNames(first) : numberedColumns(first.length)).slice(0, usedFields),
+    hasHeader,
+    mayGroupWithPoints: layout.delimiter === ';',
+    async *read(textColumns, valueColumn) {
+      const texts = textColumns.map((column) => `c${column}`);
+      const value = valueColumn === undefined ? undefined : { sql: `c${valueColumn}`, numeric: false };
+      try {
+        yield* streamQuery({ from: csvFunction(copy, layout, request.lenient), texts, value });
+      } catch (error) {
+        throw await explain(error, name, copy, layout);
+      }
+    },
+    place: async (row) => `${name}, line ${await lineOfRecord(copy, layout, row, (line) => line !== '')}`,
+  };
+}

@@ -1,0 +1,126 @@
+import { DuckDBInstance, DuckDBTypeId, type DuckDBConnection, type DuckDBDataChunk } from '@duckdb/node-api';
+import bindings from '@duckdb/node-bindings';
+import type { TableBatch } from './table.js';
+
+const SETTINGS = {
+  threads: '1',
+  autoinstall_known_extensions: 'false',
+  autoload_known_extensions: 'false',
+  temp_directory: '',
+  enable_external_file_cache: 'false',
+};
+
+/** A path as an SQL string, in which DuckDB would otherwise take *, ? and [ for a pattern. */
+export const sqlPath = (path: string): string => `'${path.replace(/[*?[]/g, '[$&]').replaceAll("'", "''")}'`;
+
+async function connect(): Promise<{ connection: DuckDBConnection; close: () => void }> {
+  const instance = await DuckDBInstance.create(':memory:', SETTINGS);
+  const connection = await instance.connect();
+  await connection.run("set TimeZone = 'UTC'");
+  const close = (): void => {
+    connection.closeSync();
+    instance.closeSync();
+  };
+  return { connection, close };
+}
+
+/** The names and SQL types of a table's columns. */
+export async function describe(from: string): Promise<{ name: string; type: string }[]> {
+  const { connection, close } = await connect();
+  try {
+    const rows = (await connection.runAndReadAll(`describe select * from ${from}`)).getRowsJS();
+    return rows.map(([name, type]) => ({ name: name as string, type: type as string }));
+  } finally {
+    close();
+  }
+}
+
+const STRING_WORDS = 4;
+const INLINE_BYTES = 12;
+const CACHE_BITS = 16;
+
+/**
+ * Reads columns that hold no null. DuckDB keeps a short string within its 16-byte slot, padded with zeros, so the
+ * slot itself is a key under which to remember the decoded label.
+ */
+class ColumnReader {
+  private readonly slots = new Uint32Array(STRING_WORDS << CACHE_BITS);
+  private readonly strings = new Array<string>(1 << CACHE_BITS).fill('');
+
+  numbers(chunk: DuckDBDataChunk, column: number): Float64Array {
+    return new Float64Array(this.bytes(chunk, column, 8).slice().buffer);
+  }
+
+  texts(chunk: DuckDBDataChunk, column: number): string[] {
+    const { slots, strings } = this;
+    const data = this.bytes(chunk, column, 4 * STRING_WORDS);
+    const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
+    const words = new Uint32Array(data.buffer, data.byteOffset, data.length / 4);
+    const texts: string[] = [];
+    for (let at = 0; at < words.length; at += STRING_WORDS) {
+      const length = words[at];
+      if (length > INLINE_BYTES) {
+        const far = bindings.get_data_from_pointer(data.buffer as ArrayBuffer, data.byteOffset + 4 * at + 8, length);
+        texts.push(Buffer.from(far.buffer, far.byteOffset, length).toString().trim());
+        continue;
+      }
+      let hash = length;
+      for (let word = 1; word < STRING_WORDS; word++)
+        hash = Math.imul(hash ^ (hash >>> 15) ^ words[at + word], 0x9e3779b1);
+      const entry = hash >>> (32 - CACHE_BITS);
+      let word = 0;
+      while (word < STRING_WORDS && slots[entry * STRING_WORDS + word] === words[at + word]) word++;
+      if (word < STRING_WORDS) {
+        for (; word < STRING_WORDS; word++) slots[entry * STRING_WORDS + word] = words[at + word];
+        strings[entry] = bytes.toString('utf8', 4 * at + 4, 4 * at + 4 + length).trim();
+      }
+      texts.push(strings[entry]);
+    }
+    return texts;
+  }
+
+  private bytes(chunk: DuckDBDataChunk, column: number, width: number): Uint8Array {
+    const data = bindings.vector_get_data(bindings.data_chunk_get_vector(chunk.chunk, column), chunk.rowCount * width);
+    return new Uint8Array(data.buffer, data.byteOffset, data.length);
+  }
+}
+
+export interface Query {
+  readonly from: string;
+  /** SQL for columns of VARCHAR. */
+  readonly texts: readonly string[];
+  /** SQL for a column of VARCHAR or DOUBLE. */
+  readonly value?: { readonly sql: string; readonly numeric: boolean };
+}
+
+/**
+ * Streams a query's rows in file order. When a stream fails midway, DuckDB's Node client just ends it. A marked row
+ * therefore follows the data, and if that never comes, the query runs again unstreamed to raise its error.
+ */
+export async function* streamQuery({ from, texts, value }: Query): AsyncGenerator<TableBatch> {
+  const empties = [...texts.map(() => "''"), ...(value ? [value.numeric ? "'nan'::double" : "''"] : [])];
+  const columns = [...texts, ...(value ? [value.sql] : [])].map((sql, at) => `coalesce(${sql}, ${empties[at]})`);
+  const { connection, close } = await connect();
+  try {
+    const result = await connection.stream(
+      `select ${columns.join()}, false from ${from} union all select ${empties.join()}, true`,
+    );
+    const reader = new ColumnReader();
+    const isNumeric = result.columnTypeId(columns.length - 1) === DuckDBTypeId.DOUBLE;
+    for (let chunk; (chunk = await result.fetchChunk()) && chunk.rowCount > 0;) {
+      const isLast = chunk.getColumnVector(columns.length).getItem(chunk.rowCount - 1) === true;
+      if (isLast && chunk.rowCount === 1) return;
+      if (isLast) chunk.rowCount--;
+      const values = value && (isNumeric ? reader.numbers(chunk, texts.length) : reader.texts(chunk, texts.length));
+      const batch = { size: chunk.rowCount, texts: texts.map((_, column) => reader.texts(chunk!, column)), values };
+      // The garbage collector does not see the chunk's memory.
+      chunk.reset();
+      yield batch;
+      if (isLast) return;
+    }
+    await connection.run(`select max(hash(${columns.join()})) from ${from}`);
+    throw new Error('DuckDB stopped before the end of the file');
+  } finally {
+    close();
+  }
+}

@@ -1,0 +1,67 @@
+import { InputError } from '../../errors.js';
+import type { Notify } from '../../model/model.js';
+import type { EntryBatch, EntryHeader, EntryRequest } from '../entry-batch.js';
+import type { DataSource } from '../source.js';
+import { chooseColumns } from './choose-columns.js';
+import type { Table } from './table.js';
+import { findDateStyle, TimeColumn } from './time-column.js';
+import { ValueColumn } from './value-column.js';
+
+function withoutRows({ header, labels, values, size }: EntryBatch, dropped: ReadonlyMap<number, unknown>): EntryBatch {
+  const isKept = (_: unknown, row: number): boolean => !dropped.has(row);
+  return {
+    header,
+    size: size - dropped.size,
+    labels: labels.map((column) => column.filter(isKept)),
+    values: values?.filter(isKept),
+  };
+}
+
+const COUNT_HINT = ' If this column is not the value, give --value or --count.';
+
+/** A table's rows as entries. The first batch is empty, so that the header is known before any long work. */
+export async function* tableEntries(
+  table: Table,
+  source: DataSource,
+  request: EntryRequest,
+  notify: Notify,
+): AsyncGenerator<EntryBatch> {
+  if (!request.modes && (source.shape || source.indexBase !== undefined)) {
+    throw new InputError(
+      `--shape and --index-base are for files of indices, such as .tns, but ${table.name} is a table of labels.`,
+    );
+  }
+  const { modes, value, counted } = chooseColumns(table, source, request, notify);
+  const columns = [...new Set(modes.map(({ column }) => column))];
+  const timeColumns = new Set(modes.filter(({ part }) => part).map(({ column }) => column));
+  const styles = new Map<number, DataSource['dates']>();
+  for (const column of timeColumns) styles.set(column, source.dates ?? (await findDateStyle(table, column)));
+  const times = modes.map(({ column, part }) => part && new TimeColumn(part, styles.get(column), source, notify));
+  const valueColumn = value && new ValueColumn(table, value.column, source.decimal);
+  const header: EntryHeader = {
+    modeNames: modes.map(({ name }) => name),
+    valueName: counted ? 'count' : value?.name,
+    counted,
+    dates: [...styles.values()].find(Boolean),
+  };
+
+  yield { header, size: 0, labels: modes.map(() => []), values: header.valueName ? new Float64Array(0) : undefined };
+  let firstRow = 0;
+  for await (const { size, texts, values: fields } of table.read(columns, value?.column)) {
+    const faults = new Map<number, string>();
+    const reject = (row: number, fault: string): void => void faults.set(row, fault);
+    const values = counted ? new Float64Array(size).fill(1) : await valueColumn?.values(fields!, reject);
+    const hint = faults.size === size && !source.value && !request.modes ? COUNT_HINT : '';
+    const labels = modes.map(({ column }, mode) => {
+      const text = texts[columns.indexOf(column)];
+      return times[mode]?.labels(text, reject) ?? text;
+    });
+    const batch = { header, size, labels, values };
+    if (faults.size > 0 && !request.lenient) {
+      const row = [...faults.keys()].reduce((a, b) => Math.min(a, b));
+      throw new InputError(`${await table.place(firstRow + row)}: ${faults.get(row)}${hint}`);
+    }
+    yield faults.size > 0 ? withoutRows(batch, faults) : batch;
+    firstRow += size;
+  }
+}

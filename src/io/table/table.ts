@@ -1,0 +1,44 @@
+import { InputError } from '../../errors.js';
+import { quoted } from '../values.js';
+
+/** Consecutive rows of some columns. Text is trimmed, and '' is an empty field. */
+export interface TableBatch {
+  readonly size: number;
+  readonly texts: readonly (readonly string[])[];
+  /** Numbers where the format has them, with NaN for null. */
+  readonly values?: readonly string[] | Float64Array;
+}
+
+/** What CSV, JSON Lines, Parquet and Arrow have in common. */
+export interface Table {
+  /** The file's name in messages. */
+  readonly name: string;
+  readonly columns: readonly string[];
+  /** If not, `columns` are the made-up `numberedColumns`. */
+  readonly hasHeader: boolean;
+  /** The file comes from a place where 1.234 may well be a thousand and more. */
+  readonly mayGroupWithPoints?: boolean;
+  /** Reads from the start, and may be called again. */
+  read(textColumns: readonly number[], valueColumn?: number): AsyncIterable<TableBatch>;
+  /** The file and the line or row, for the zero-based row that `read` gave. */
+  place(row: number): Promise<string>;
+}
+
+export const numberedColumns = (count: number): string[] => Array.from({ length: count }, (_, at) => `column${at + 1}`);
+
+/** Names match whatever their letter case and spacing. */
+export const nameKey = (name: string): string =>
+  name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_\u200b-]+/g, '');
+
+export const placeByRow =
+  (name: string) =>
+  (row: number): Promise<string> =>
+    Promise.resolve(`${name}, row ${row + 1}`);
+
+export const nestedColumnError = (place: string, column: string): InputError =>
+  new InputError(
+    `${place}: column ${quoted(column)} holds lists or records. Flatten it, or name others with --modes and --value.`,
+  );
