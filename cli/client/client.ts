@@ -1,0 +1,148 @@
+import { randomUUID } from 'node:crypto';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { json } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import type * as api from '../../coordinator/api/schemas.js';
+import type { JobRequest } from '../../coordinator/jobs/spec.js';
+import { InputError } from '../../src/errors.js';
+import type { HistoryEntry } from '../../src/model/model.js';
+import { followEvents } from './events.js';
+import { Http, type Call, type ClientOptions } from './http.js';
+
+/** The coordinator is silent while it makes an upload durable, or reads a query. */
+const LONG_SILENCE_SECONDS = 3600;
+
+const jobPath = (id: string): string => `/v1/jobs/${encodeURIComponent(id)}`;
+const datasetPath = (name: string): string => `/v1/datasets/${encodeURIComponent(name)}`;
+
+async function fileBody(path: string): Promise<Omit<Call, 'path'>> {
+  const info = await stat(path).catch(() => undefined);
+  if (!info?.isFile()) throw new InputError(`${path}: ${info ? 'not a regular file' : 'no such file'}; check the path`);
+  return {
+    query: { fileName: basename(path) },
+    headers: { 'content-length': info.size },
+    body: () => createReadStream(path),
+    silenceSeconds: LONG_SILENCE_SECONDS,
+  };
+}
+
+/** The coordinator's API. A refusal is an ApiError. */
+export class Client {
+  private readonly http: Http;
+
+  constructor(options: ClientOptions) {
+    this.http = new Http(options);
+  }
+
+  /** Sends a file for one job. One that no job takes is removed after an hour. */
+  async upload(path: string): Promise<api.Upload> {
+    return this.json({ method: 'POST', path: '/v1/uploads', ...(await fileBody(path)) });
+  }
+
+  /** Sends a file to keep under a name. Jobs already accepted keep the file that the name meant before. */
+  async putDataset(name: string, path: string): Promise<api.Dataset> {
+    return this.json({ method: 'PUT', path: datasetPath(name), ...(await fileBody(path)) });
+  }
+
+  async datasets(): Promise<api.Dataset[]> {
+    return (await this.json<{ datasets: api.Dataset[] }>({ path: '/v1/datasets' })).datasets;
+  }
+
+  async deleteDataset(name: string): Promise<void> {
+    await this.http.call({ method: 'DELETE', path: datasetPath(name) }, (response) => response.resume());
+  }
+
+  /** The same key with the same spec gives the same job, for as long as that job is kept. */
+  submit(spec: JobRequest, idempotencyKey: string = randomUUID()): Promise<api.Job> {
+    return this.json({ method: 'POST', path: '/v1/jobs', json: spec, headers: { 'idempotency-key': idempotencyKey } });
+  }
+
+  jobPage(query: api.JobQuery = {}): Promise<api.JobPage> {
+    return this.json({ path: '/v1/jobs', query });
+  }
+
+  /** Every job, newest first. */
+  async *jobs(state?: api.Job['state']): AsyncGenerator<api.Job> {
+    let cursor: string | undefined;
+    do {
+      const page = await this.jobPage({ state, cursor });
+      yield* page.jobs;
+      cursor = page.next;
+    } while (cursor);
+  }
+
+  status(id: string): Promise<api.Job> {
+    return this.json({ path: jobPath(id) });
+  }
+
+  async history(id: string): Promise<HistoryEntry[]> {
+    return (await this.json<{ history: HistoryEntry[] }>({ path: `${jobPath(id)}/history` })).history;
+  }
+
+  async logs(id: string): Promise<api.LogLine[]> {
+    return (await this.json<{ lines: api.LogLine[] }>({ path: `${jobPath(id)}/logs` })).lines;
+  }
+
+  /** What has happened so far, then what happens, up to the job's final status. It reconnects by itself. */
+  events(id: string, signal?: AbortSignal): AsyncGenerator<api.JobEvent, api.Job> {
+    return followEvents(this.http, `${jobPath(id)}/events`, signal);
+  }
+
+  /** Resolves with the final status, whether or not the job succeeded. */
+  async wait(id: string, onEvent?: (event: api.JobEvent) => void, signal?: AbortSignal): Promise<api.Job> {
+    const events = this.events(id, signal);
+    for (;;) {
+      const next = await events.next();
+      if (next.done) return next.value;
+      onEvent?.(next.value);
+    }
+  }
+
+  cancel(id: string): Promise<api.Job> {
+    return this.json({ method: 'POST', path: `${jobPath(id)}/cancel` });
+  }
+
+  suspend(id: string): Promise<api.Job> {
+    return this.json({ method: 'POST', path: `${jobPath(id)}/suspend` });
+  }
+
+  resume(id: string): Promise<api.Job> {
+    return this.json({ method: 'POST', path: `${jobPath(id)}/resume` });
+  }
+
+  /** Forgets a finished job, and the coordinator's copy of its model. */
+  async delete(id: string): Promise<void> {
+    await this.http.call({ method: 'DELETE', path: jobPath(id) }, (response) => response.resume());
+  }
+
+  /** Writes the model's files into a folder that exists. */
+  async fetchModel(id: string, folder: string): Promise<void> {
+    const { files } = await this.json<api.ModelFiles>({ path: `${jobPath(id)}/model` });
+    for (const { name } of files) {
+      const call = { path: `${jobPath(id)}/model/${encodeURIComponent(name)}`, silenceSeconds: LONG_SILENCE_SECONDS };
+      await this.http.call(call, (response) => pipeline(response, createWriteStream(join(folder, basename(name)))));
+    }
+  }
+
+  predictCells(id: string, cells: api.CellQuery['cells']): Promise<api.CellPredictions> {
+    const path = `${jobPath(id)}/predict`;
+    return this.json({ method: 'POST', path, json: { cells }, silenceSeconds: LONG_SILENCE_SECONDS });
+  }
+
+  /** The CSV that `lacuna predict` would print for a query file. */
+  async predictFile(id: string, path: string): Promise<Readable> {
+    const call: Call = { method: 'POST', path: `${jobPath(id)}/predict-file`, ...(await fileBody(path)) };
+    return this.http.call(call, (response) => response);
+  }
+
+  async workers(): Promise<api.Worker[]> {
+    return (await this.json<{ workers: api.Worker[] }>({ path: '/v1/workers' })).workers;
+  }
+
+  private json<T>(call: Call): Promise<T> {
+    return this.http.call(call, (response) => json(response) as Promise<T>);
+  }
+}
