@@ -15,6 +15,29 @@ export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>>
   'Fit a model': {
     methods: { summary: 'list the methods, or the options of one', load: () => import('./commands/methods.js') },
   },
-  'Use a model': {},
+  'Use a model': {
+    predict: { summary: 'predict the cells or samples of a file', load: () => import('./commands/predict.js') },
+    complete: {
+      summary: 'fill in every missing cell, or those of a slice',
+      load: () => import('./commands/complete.js'),
+    },
+    recommend: { summary: 'list the best labels not yet seen', load: () => import('./commands/recommend.js') },
+    similar: { summary: 'list the labels that behave like one', load: () => import('./commands/similar.js') },
+    anomalies: {
+      summary: 'list the entries that the model least expects',
+      load: () => import('./commands/anomalies.js'),
+    },
+    evaluate: {
+      summary: 'score on held-out data, beside simple baselines',
+      load: () => import('./commands/evaluate.js'),
+    },
+    transform: { summary: "print each sample's features", load: () => import('./commands/transform.js') },
+    inspect: { summary: 'print what the model learnt', load: () => import('./commands/inspect.js') },
+    report: { summary: 'write a page of curves, heat maps and tables', load: () => import('./commands/report.js') },
+    export: {
+      summary: 'write the factors for NumPy, MATLAB or a spreadsheet',
+      load: () => import('./commands/export.js'),
+    },
+  },
   'Run on a cluster': {},
 };

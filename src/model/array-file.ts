@@ -28,7 +28,7 @@ const allocateLike = (values: NumberArray, length: number): NumberArray =>
 /** Arrow's writer pads a buffer with whatever follows it in memory, so each column gets memory of its own. */
 const numberVector = (values: NumberArray): Vector => makeVector(values.slice() as Float32Array);
 
-function labelVector(labels: Labels): Vector {
+export function labelVector(labels: Labels): Vector {
   if (labels instanceof Float64Array) return makeVector(BigInt64Array.from(labels, BigInt));
   const valueOffsets = new Int32Array(labels.length + 1);
   labels.forEach((label, row) => (valueOffsets[row + 1] = valueOffsets[row] + Buffer.byteLength(label)));

@@ -36,8 +36,9 @@ function batchesOf(
   values: 'required' | 'ignored',
   notify: Notify,
 ): AsyncIterable<EntryBatch> {
-  const { reading, valueName } = factorization;
-  return readEntries({ ...reading, ...source }, { modes: modeNames, valueName, values }, notify);
+  const { reading, valueName, modes } = factorization;
+  const labels = modes.map((mode) => mode.labels);
+  return readEntries({ ...reading, ...source }, { modes: modeNames, labels, valueName, values }, notify);
 }
 
 export async function* readCells(completer: Completer, source: DataSource, notify: Notify): AsyncGenerator<Cells> {

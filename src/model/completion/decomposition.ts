@@ -1,7 +1,35 @@
 // A factorization as one plain CP or Tucker tensor. The mean and biases become further components, since other tools
 // have no place for them.
 import type { Decomposition, ModelArray } from '../model.js';
+import { firstIndex, spanOf } from './complete.js';
 import type { Factorization } from './factorization.js';
+import { averageRow } from './moments.js';
+
+/** A mode of indices gets a row for every index, as other tools expect, unless it spans more than this. */
+const MAX_SPAN = 10_000_000;
+
+/** Gives each index without entries the row that predicts as an unseen label does. */
+function withoutGaps(factorization: Factorization, position: number): Factorization {
+  const { modes, factors, biases, ranks } = factorization;
+  const [mode, rank] = [modes[position], ranks[position]];
+  const [span, first] = [spanOf(mode), firstIndex(mode)];
+  if (span === mode.labels.length || span > MAX_SPAN) return factorization;
+  const [factor, bias, counts] = [new Float32Array(span * rank), new Float32Array(span), new Uint32Array(span)];
+  const average = averageRow(factorization, position).factor;
+  for (let row = 0; row < span && !biases; row++) factor.set(average, row * rank);
+  (mode.labels as Float64Array).forEach((index, row) => {
+    factor.set(factors[position].subarray(row * rank, (row + 1) * rank), (index - first) * rank);
+    bias[index - first] = biases?.[position][row] ?? 0;
+    counts[index - first] = mode.counts[row];
+  });
+  const labels = new Float64Array(span).map((_, row) => first + row);
+  return {
+    ...factorization,
+    modes: modes.with(position, { ...mode, labels, counts }),
+    factors: factors.with(position, factor),
+    biases: biases?.with(position, bias),
+  };
+}
 
 /** A factor with more columns, whose cells `extra` gives. */
 function widen(
@@ -57,5 +85,7 @@ function asTucker(factorization: Factorization): Decomposition {
   };
 }
 
-export const decomposition = (factorization: Factorization): Decomposition =>
-  factorization.core ? asTucker(factorization) : asCp(factorization);
+export function decomposition(factorization: Factorization): Decomposition {
+  const whole = factorization.modes.reduce((filled, _, mode) => withoutGaps(filled, mode), factorization);
+  return whole.core ? asTucker(whole) : asCp(whole);
+}

@@ -1,0 +1,109 @@
+// Streams an answer into a file whose ending tells the format.
+import { createWriteStream } from 'node:fs';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import {
+  Field,
+  RecordBatch,
+  RecordBatchFileWriter,
+  Schema,
+  Struct,
+  makeData,
+  makeVector,
+  type DataType,
+  type Vector,
+} from 'apache-arrow';
+import { InputError } from '../../errors.js';
+import { labelVector } from '../array-file.js';
+import { toCsv, type CsvStyle } from '../csv.js';
+import type { Rows } from '../model.js';
+import { replaceFile } from './write-file.js';
+
+type Batches = AsyncIterable<Rows> | Iterable<Rows>;
+
+export interface RowStyle extends CsvStyle {
+  /** The names of the columns that hold labels. Where those are indices, they are stored as integers. */
+  readonly modes?: readonly string[];
+}
+
+const holdsLabels = ({ header, columns }: Rows, column: number, { modes }: RowStyle): boolean =>
+  !ArrayBuffer.isView(columns[column]) ||
+  (columns[column] instanceof Float64Array && !!modes?.includes(header[column]));
+
+/** A mode may be called "prediction" too, and typed formats need distinct names. */
+const distinctNames = (header: readonly string[]): string[] =>
+  header.map((name, column) => (header.lastIndexOf(name) === column ? name : `${name}_${column + 1}`));
+
+async function saveArrow(batches: Batches, path: string, style: RowStyle): Promise<void> {
+  async function* recordBatches(): AsyncGenerator<RecordBatch> {
+    for await (const rows of batches) {
+      const vectors = distinctNames(rows.header).map((name, column): [string, Vector] => {
+        const cells = rows.columns[column];
+        return [
+          name,
+          holdsLabels(rows, column, style) ? labelVector(cells as string[]) : makeVector(cells as Float32Array),
+        ];
+      });
+      const fields = vectors.map(([name, vector]) => new Field(name, vector.type as DataType));
+      const children = vectors.map(([, vector]) => vector.data[0]);
+      yield new RecordBatch(
+        new Schema(fields),
+        makeData({ type: new Struct(fields), length: children[0].length, children }),
+      );
+    }
+  }
+  await pipeline(recordBatches(), RecordBatchFileWriter.throughNode(), createWriteStream(path));
+}
+
+function sqlType(rows: Rows, column: number, style: RowStyle): string {
+  const cells = rows.columns[column];
+  if (!ArrayBuffer.isView(cells)) return 'VARCHAR';
+  if (cells instanceof Float32Array) return 'FLOAT';
+  return cells instanceof Float64Array && !holdsLabels(rows, column, style) ? 'DOUBLE' : 'BIGINT';
+}
+
+/** DuckDB writes the Parquet, from a CSV file beside it, so that neither is ever whole in memory. */
+async function saveParquet(batches: Batches, path: string, style: RowStyle): Promise<void> {
+  const { DuckDBInstance, quotedIdentifier, quotedString } = await import('@duckdb/node-api');
+  let [types, names] = ['', ''];
+  async function* numbered(): AsyncGenerator<Rows> {
+    for await (const rows of batches) {
+      types ||= rows.header.map((_, column) => `c${column}: '${sqlType(rows, column, style)}'`).join();
+      names ||= distinctNames(rows.header)
+        .map((name, column) => `c${column} AS ${quotedIdentifier(name)}`)
+        .join();
+      yield rows;
+    }
+  }
+  const folder = await mkdtemp(join(tmpdir(), 'lacuna-'));
+  const database = await DuckDBInstance.create(':memory:', {
+    autoinstall_known_extensions: 'false',
+    temp_directory: folder,
+  });
+  try {
+    const text = join(folder, 'rows.csv');
+    await writeFile(text, toCsv(numbered()));
+    const connection = await database.connect();
+    const dialect = `auto_detect = false, header = true, delim = ',', quote = '"', escape = '"'`;
+    const rows = `SELECT ${names} FROM read_csv(${quotedString(text)}, ${dialect}, columns = {${types}})`;
+    await connection
+      .run(`COPY (${rows}) TO ${quotedString(path)} (FORMAT parquet, COMPRESSION zstd)`)
+      .finally(() => connection.closeSync());
+  } finally {
+    database.closeSync();
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+export function saveRows(batches: Batches, path: string, style: RowStyle = {}): Promise<void> {
+  return replaceFile(path, (draft) => {
+    if (/\.parquet$/i.test(path)) return saveParquet(batches, draft, style);
+    if (/\.(arrow|feather)$/i.test(path)) return saveArrow(batches, draft, style);
+    if (/\.csv\.gz$/i.test(path)) return pipeline(toCsv(batches, style), createGzip(), createWriteStream(draft));
+    if (/(\.csv|\.txt|(^|\/)[^./]*)$/i.test(path)) return writeFile(draft, toCsv(batches, style));
+    throw new InputError(`cannot tell the format of ${path}; end its name with .csv, .csv.gz, .parquet or .arrow`);
+  });
+}

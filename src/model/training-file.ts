@@ -1,0 +1,20 @@
+import { statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { DataSource } from '../io/source.js';
+import type { ModelData } from './model.js';
+
+/** The record of its input that a model keeps. Standard input cannot be read again, so it leaves none. */
+export const recordOfSource = (source: DataSource): DataSource | undefined =>
+  source.path === '-' ? undefined : { ...source, path: resolve(source.path) };
+
+/** The file, folder or pattern that a model was fitted on, if it is still there and is no pipe. */
+export function trainingFile({ source }: ModelData): DataSource | undefined {
+  if (!source || source.path.startsWith('/dev/')) return undefined;
+  const [stem, ...wildcards] = source.path.split(/[*?]/);
+  try {
+    const found = statSync(wildcards.length > 0 ? dirname(`${stem}x`) : stem);
+    return found.isFile() || found.isDirectory() ? source : undefined;
+  } catch {
+    return undefined;
+  }
+}
