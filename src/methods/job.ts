@@ -10,7 +10,10 @@ function add(total: unknown, term: unknown): unknown {
     throw new TypeError('a summed result holds numbers and Float64Arrays only');
   } else if (typeof total === 'object' && total !== null) {
     const fields = total as Record<string, unknown>;
-    for (const key of Object.keys(fields)) fields[key] = add(fields[key], (term as Record<string, unknown>)[key]);
+    // The size of a matrix or a tensor is not a term of the sum.
+    const sized = fields.values instanceof Float64Array && ('columns' in fields || 'shape' in fields);
+    for (const key of sized ? ['values'] : Object.keys(fields))
+      fields[key] = add(fields[key], (term as Record<string, unknown>)[key]);
   }
   return total;
 }

@@ -4,10 +4,9 @@ import { Random } from '../../../src/random.js';
 import * as dense from '../../../src/tensor/dense.js';
 import * as modes from '../../../src/tensor/mode-products.js';
 import { expectClose, normalMatrix } from '../../support/matrices.js';
+import { normalBatch } from '../../support/samples.js';
 
 const random = new Random(2);
-const normalBatch = (count, shape) =>
-  dense.batch(count, shape, normalMatrix(random, count, dense.sizeOf(shape)).values);
 
 test('unfolding keeps the other modes in row-major order', () => {
   const t = dense.tensorOf([2, 3, 2], ([i, j, k]) => 100 * i + 10 * j + k);
@@ -24,7 +23,7 @@ describe.each([
   [4, [3, 1, 9, 1]],
   [50, [40, 30]],
 ])('a batch of %i samples of %j', (count, shape) => {
-  const x = normalBatch(count, shape);
+  const x = normalBatch(random, count, shape);
   const factors = shape.map((length) => normalMatrix(random, length, 3));
   const samples = Array.from({ length: count }, (_, sample) => dense.sampleOf(x, sample));
 

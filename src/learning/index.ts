@@ -1,0 +1,4 @@
+export * from './k-means.js';
+export * from './lbfgs.js';
+export * from './neighbours.js';
+export * from './scores.js';
