@@ -1,0 +1,122 @@
+// A fit in this process: the same driver and workers as on a cluster, as threads, with a folder for a store.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { hostname, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
+import { runJob } from '../coordinator/runs/run.js';
+import type { RunEvent, RunResult, WorkerPool } from '../coordinator/runs/types.js';
+import { jobSpec, type JobSpec, type JobSpecInput } from '../proto/job-spec.js';
+import { startThread, threadEntry } from '../proto/threads.js';
+import { InputError, messageOf } from '../src/errors.js';
+import { availableKernelSets } from '../src/kernels/kernel-set.js';
+import { defaultMemory, defaultThreads } from '../worker/limits.js';
+import { prepareFolder, requireSameFit, writeRecord } from './embedded/resume.js';
+import type { EmbeddedSite, EmbeddedWorker, WorkerThreadData } from './embedded/threads.js';
+
+const MAX_WORKERS = 256;
+const MAX_THREADS = 1024;
+
+export interface EmbeddedOptions {
+  /** By default 1. */
+  readonly workers?: number;
+  /** For each worker. By default, the cores divided among them. */
+  readonly threads?: number;
+  /** For each worker, in bytes. Blocks beyond it are read from disk at every step. */
+  readonly memory?: number;
+  /** Where blocks and checkpoints go. It is removed at the end, unless the fit was interrupted after a checkpoint. */
+  readonly checkpointFolder?: string;
+  /** Go on from `checkpointFolder`. */
+  readonly resume?: boolean;
+  /** Interrupts the fit, which saves a checkpoint and then rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  readonly onEvent?: (event: RunEvent) => void;
+}
+
+function parseSpec(given: JobSpecInput): JobSpec {
+  const parsed = jobSpec.safeParse(given);
+  if (parsed.success) return parsed.data;
+  const [{ path, message }] = parsed.error.issues;
+  throw new InputError(`${path.join('.') || 'the job'}: ${message}`);
+}
+
+function requireCount(flag: string, count: number, most: number): number {
+  if (Number.isInteger(count) && count >= 1 && count <= most) return count;
+  throw new InputError(`${flag} ${count}: give a whole number from 1 to ${most}`);
+}
+
+type Sizes = Pick<EmbeddedWorker, 'threads' | 'memory'> & { readonly workers: number };
+
+function sizesOf(options: EmbeddedOptions): Sizes {
+  const workers = requireCount('--workers', options.workers ?? 1, MAX_WORKERS);
+  const threads = options.threads ?? Math.max(1, Math.floor(defaultThreads() / workers));
+  const memory = options.memory ?? defaultMemory() / workers;
+  return { workers, threads: requireCount('--threads', threads, MAX_THREADS), memory };
+}
+
+async function runOnThreads(spec: JobSpec, sizes: Sizes, folder: string, options: EmbeddedOptions) {
+  const { threads, memory } = sizes;
+  const kernels = availableKernelSets();
+  const addresses = Array.from({ length: sizes.workers }, (_, index) => `worker-${index + 1}`);
+  const [own, ...others] = addresses.map((address) => ({ address, threads, memory, folder }));
+  const broken = new AbortController();
+  const ports = new Map<string, MessagePort>();
+  const started = others.map((worker): Worker => {
+    const { port1, port2 } = new MessageChannel();
+    ports.set(worker.address, port1);
+    const data: WorkerThreadData = { ...worker, method: spec.method, port: port2 };
+    return startThread(threadEntry('cli/embedded/worker-thread'), data, [port2]).on('error', (cause) =>
+      broken.abort(new Error(`${worker.address} failed: ${messageOf(cause)}`, { cause })),
+    );
+  });
+  const site: EmbeddedSite = { own, ports, temporary: options.checkpointFolder === undefined };
+  const common = { host: hostname(), threads, memory, residentBytes: 0, kernels, jobs: [], draining: false };
+  const pool: WorkerPool = {
+    epoch: 0,
+    workers: () => addresses.map((id) => ({ id, ...common })),
+    onChange: () => () => {},
+    driverThread: () => ({ entry: threadEntry('cli/embedded/driver-thread'), site, transferList: [...ports.values()] }),
+  };
+  try {
+    return await runJob({
+      job: 'fit',
+      spec: { ...spec, pool: undefined },
+      pool,
+      threads: Math.max(threads, Math.min(defaultThreads(), sizes.workers * threads)),
+      signal: broken.signal,
+      suspend: options.signal,
+      onEvent: options.onEvent,
+    });
+  } finally {
+    await Promise.all(started.map((thread) => thread.terminate()));
+  }
+}
+
+export async function fitEmbedded(given: JobSpecInput, options: EmbeddedOptions = {}): Promise<RunResult> {
+  const { checkpointFolder, resume = false, signal } = options;
+  const spec = parseSpec(given);
+  const sizes = sizesOf(options);
+  if (checkpointFolder === undefined) {
+    if (resume) throw new InputError('--resume needs the --out of the fit that was interrupted');
+  } else if (resume) await requireSameFit(checkpointFolder, spec);
+  else await prepareFolder(checkpointFolder);
+
+  const folder = checkpointFolder ?? (await mkdtemp(join(tmpdir(), 'lacuna-fit-')));
+  // The input is digested while the driver's thread reads it. Should that fail, the fit merely cannot be resumed.
+  const recorded = checkpointFolder === undefined || resume ? undefined : writeRecord(folder, spec).catch(() => {});
+  let checkpointed = resume;
+  let keep = false;
+  const onEvent = (event: RunEvent) => {
+    checkpointed ||= event.type === 'checkpoint';
+    options.onEvent?.(event);
+  };
+  try {
+    return await runOnThreads(spec, sizes, folder, { ...options, onEvent });
+  } catch (error) {
+    // A fit that diverged would only do so again. After anything else, such as a bad test file, the work is kept.
+    keep = checkpointed && (signal?.aborted === true || (error as Error | undefined)?.name !== 'FitError');
+    throw error;
+  } finally {
+    await recorded;
+    if (!keep) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}

@@ -1,0 +1,132 @@
+import type { Factor, Span } from '../../proto/messages.js';
+import { bytesOf, typeOf } from '../../proto/values.js';
+import type { Factors, Piece } from '../../src/methods/method.js';
+import type { NumberArray } from '../../src/tensor/block.js';
+
+/** A driver passes a filled array as a factor in its next round or so; workers keep pieces no longer than that. */
+const FILLS_REMEMBERED = 2;
+/** After a worker fails to gather a factor, it gets whole ones for this many milliseconds. */
+const WHOLE_FACTORS_FOR = 30_000;
+
+export interface FeedOptions {
+  /** Workers are threads of this process: each factor is copied once, to memory that they all read. */
+  readonly shared?: boolean;
+  /** Workers keep the pieces of filled arrays of at least this many bytes, and are not sent them again. */
+  readonly keepPiecesFrom?: number;
+}
+
+export interface PieceOrigin {
+  readonly partition: number;
+  readonly worker: string;
+  /** Where other workers can pull the piece, or empty. */
+  readonly peerAddress: string;
+}
+
+interface Fill {
+  readonly array: NumberArray;
+  readonly step: number;
+  readonly pieces: (PieceOrigin & { readonly start: number; readonly end: number })[];
+}
+
+interface Latest {
+  readonly array: NumberArray;
+  readonly version: number;
+  readonly bytes: Uint8Array;
+}
+
+/** Knows which version of each factor every worker has, and says the least that brings one up to date. */
+export class FactorFeed {
+  private readonly latest = new Map<string, Latest>();
+  private readonly sent = new Map<string, Map<string, number>>();
+  private readonly wholeUntil = new Map<string, number>();
+  private fills: Fill[] = [];
+
+  constructor(private readonly options: FeedOptions) {}
+
+  /** The earliest step whose pieces a later factor may be made of. */
+  get keepFrom(): number | undefined {
+    return this.fills[0]?.step;
+  }
+
+  beginRound(step: number, factors: Factors, into?: NumberArray): void {
+    for (const [name, array] of Object.entries(factors)) {
+      const previous = this.latest.get(name);
+      if (previous?.array === array) continue;
+      const bytes = this.options.shared ? share(bytesOf(array), previous?.bytes) : bytesOf(array);
+      this.latest.set(name, { array, version: (previous?.version ?? 0) + 1, bytes });
+    }
+    if (into && into.byteLength >= (this.options.keepPiecesFrom ?? Infinity)) {
+      const others = this.fills.filter(({ array }) => array !== into);
+      this.fills = [...others, { array: into, step, pieces: [] }].slice(-FILLS_REMEMBERED);
+    }
+  }
+
+  /** Records who made a piece of the array that this step fills. */
+  filled(step: number, { offset, values }: Piece, origin: PieceOrigin): void {
+    const fill = this.fills.at(-1);
+    if (fill?.step !== step) return;
+    const start = offset * values.BYTES_PER_ELEMENT;
+    // A piece that was converted, or that overlaps another, is not what the array holds.
+    const usable = typeOf(values) === typeOf(fill.array) && start >= (fill.pieces.at(-1)?.end ?? 0);
+    if (usable) fill.pieces.push({ ...origin, start, end: start + values.byteLength });
+    else this.fills.pop();
+  }
+
+  describe(worker: string, names: readonly string[], now: number): Factor[] {
+    if (!this.sent.has(worker)) this.sent.set(worker, new Map());
+    const versions = this.sent.get(worker)!;
+    const whole = now < (this.wholeUntil.get(worker) ?? 0);
+    return names.map((name) => {
+      const { array, version, bytes } = this.latest.get(name)!;
+      const factor = { name, version, type: typeOf(array), spans: [] };
+      if (versions.get(name) === version) return factor;
+      versions.set(name, version);
+      const fill = whole ? undefined : this.fills.find((known) => known.array === array);
+      return fill ? { ...factor, spans: spansOf(fill, worker) } : { ...factor, data: bytes };
+    });
+  }
+
+  lacks(worker: string, names: readonly string[], now: number): void {
+    for (const name of names) this.sent.get(worker)?.delete(name);
+    if (names.length > 0) this.wholeUntil.set(worker, now + WHOLE_FACTORS_FOR);
+  }
+
+  /** The worker has gone, and its pieces with it. */
+  forget(worker: string): void {
+    this.sent.delete(worker);
+    this.wholeUntil.delete(worker);
+    const kept = ({ pieces }: Fill) => pieces.filter((piece) => piece.worker !== worker);
+    this.fills = this.fills.map((fill) => ({ ...fill, pieces: kept(fill) }));
+  }
+}
+
+/**
+ * V8 does not count shared memory when it decides to collect, so a name keeps its buffer. Overwriting it is safe:
+ * among threads no task is ever rerun, so none outlives its round.
+ */
+function share(bytes: Uint8Array, previous?: Uint8Array): Uint8Array {
+  const room = previous?.buffer.byteLength ?? -1;
+  const buffer = room >= bytes.length ? previous!.buffer : new SharedArrayBuffer(Math.max(bytes.length, 2 * room));
+  const copy = new Uint8Array(buffer, 0, bytes.length);
+  copy.set(bytes);
+  return copy;
+}
+
+/** The pieces that a worker has or can pull, and the bytes between them. */
+function spansOf({ array, step, pieces }: Fill, receiver: string): Span[] {
+  const bytes = bytesOf(array);
+  const spans: Span[] = [];
+  let reached = 0;
+  const giveUpTo = (end: number) => {
+    const data = bytes.subarray(reached, end);
+    if (data.length > 0) spans.push({ byteLength: data.length, data, step: 0, partition: 0, holder: '' });
+  };
+  for (const { start, end, partition, worker, peerAddress } of pieces) {
+    if (worker !== receiver && !peerAddress) continue;
+    giveUpTo(start);
+    spans.push({ byteLength: end - start, step, partition, holder: worker === receiver ? '' : peerAddress });
+    reached = end;
+  }
+  giveUpTo(bytes.length);
+  return spans;
+}

@@ -1,0 +1,29 @@
+// The messages of lacuna.proto as object literals. Only types are imported, so embedded fits never load protobuf.
+import type * as generated from './generated/lacuna_pb.js';
+
+type Literal<T> = T extends Uint8Array
+  ? Uint8Array
+  : T extends object
+    ? { readonly [Key in keyof T as Exclude<Key, `$${string}`>]: Each<T[Key]> }
+    : T;
+type Each<T> = T extends (infer Item)[] ? readonly Literal<Item>[] : Literal<T>;
+
+export type Envelope = Literal<generated.Envelope>;
+export type Body = Envelope['body'];
+export type Task = Literal<generated.Task>;
+export type Factor = Literal<generated.Factor>;
+export type Span = Literal<generated.Span>;
+export type Results = Literal<generated.Results>;
+export type Result = Literal<generated.Result>;
+export type Failure = Literal<generated.Failure>;
+export type Heartbeat = Literal<generated.Heartbeat>;
+
+/** Names one run of a job. */
+export type RunId = Pick<Envelope, 'job' | 'epoch' | 'run'>;
+
+/** Negative if `a` is an earlier run of the job than `b`, and zero if it is the same. */
+export const compareRuns = (a: RunId, b: RunId): number => a.epoch - b.epoch || a.run - b.run;
+
+export function replyTo({ job, epoch, run, step }: Envelope, from: string, body: Body): Envelope {
+  return { job, epoch, run, step, from, body };
+}
