@@ -10,11 +10,8 @@ const BATCH_SIZE = 1 << 14;
 export interface CoordinateLines {
   readonly header: EntryHeader;
   readonly hasValues: boolean;
-}
-
-export function checkShape(shape: readonly number[] | undefined, order: number, name: string): void {
-  if (!shape || shape.length === order) return;
-  throw new InputError(`--shape has ${shape.length} lengths, but ${name} has ${order} modes. Give one for each mode.`);
+  /** How many lines the file says it has. */
+  readonly stated?: number;
 }
 
 function parseIndex(field: string, mode: number, { indexBase, shape }: EntryHeader): number | string {
@@ -49,6 +46,12 @@ function parseLine(
     return request.values === 'ignored' ? NaN : parseValue(field);
   });
   return numbers.find((number) => typeof number === 'string') ?? (numbers as number[]);
+}
+
+export function checkCount(name: string, stated: number | undefined, found: number): void {
+  if (stated === undefined || stated === found) return;
+  const remedy = found < stated ? 'It may be cut short.' : 'Correct its header.';
+  throw new InputError(`${name} says that it has ${stated} entries, but has ${found}. ${remedy}`);
 }
 
 /** Reads to the end of the file. The first batch is empty, so that the header is known before any long work. */
@@ -86,12 +89,15 @@ export async function* readCoordinates(
 
   yield batchOf(0);
   let size = 0;
+  let total = 0;
   while (!cursor.atChunkEnd || (await cursor.fill())) {
     size = parseCoordinates({ ...settings, bytes: cursor.bytes, progress: cursor.progress, from: size });
     if (size < BATCH_SIZE && !cursor.atChunkEnd) size = takeUnusualLine(size);
     if (size < BATCH_SIZE) continue;
     yield batchOf(size);
+    total += size;
     size = 0;
   }
+  if (!request.lenient) checkCount(cursor.name, lines.stated, total + size);
   if (size > 0) yield batchOf(size);
 }

@@ -1,8 +1,10 @@
-import { InputError } from '../errors.js';
-import { checkShape, readCoordinates } from './coordinates.js';
-import { checkOrder, numberedModes, type EntryBatch, type EntryRequest } from './entry-batch.js';
+import { readCoordinates } from './coordinates.js';
+import { checkOrder, type EntryBatch, type EntryRequest } from './entry-batch.js';
+import { indexHeader } from './index-header.js';
 import type { LineCursor } from './line-cursor.js';
 import type { DataSource } from './source.js';
+
+const FORM = 'A line holds an index for each mode and then the value, separated by spaces.';
 
 /** FROSTT text: on each line an index for every mode, then the value. The first line tells the order. */
 export async function* readFrostt(
@@ -10,17 +12,19 @@ export async function* readFrostt(
   source: DataSource,
   request: EntryRequest,
 ): AsyncGenerator<EntryBatch> {
-  const first = await cursor.peekFields();
-  if (!first && !request.modes) throw new InputError(`${cursor.name} has no entries.`);
-  const order = request.modes?.length ?? first!.length - 1;
-  checkOrder(order, cursor.place, 'A line holds an index for each mode and then the value, separated by spaces.');
-  checkShape(source.shape, order, cursor.name);
-  const modeNames = request.modes ?? source.modes ?? numberedModes(order);
-  if (modeNames.length !== order) {
-    throw cursor.error(`found ${order} indices and a value, but --modes names ${modeNames.length} modes.`);
-  }
-  const hasValues = (request.values ?? 'required') === 'required' || first?.length !== order;
-  const valueName = hasValues && request.values !== 'ignored' ? (source.value ?? 'value') : undefined;
-  const header = { modeNames, valueName, indexBase: source.indexBase, shape: source.shape };
+  const width = (await cursor.peekFields())?.length;
+  const known = request.modes ?? source.modes ?? source.shape;
+  if (!width && !request.modes) return;
+  const mayLackValues = source.count || (request.values ?? 'required') !== 'required';
+  const trustsFirstLine = width && !request.modes && !(known && request.lenient);
+  const order = trustsFirstLine ? width - (source.count ? 0 : 1) : known!.length;
+  checkOrder(order, cursor.place, FORM);
+  const hasValues = !mayLackValues || width === order + 1;
+  let header = indexHeader(order, source, request);
+  if (!hasValues)
+    header =
+      source.count && header.valueName
+        ? { ...header, valueName: 'count', counted: true }
+        : { ...header, valueName: undefined };
   yield* readCoordinates(cursor, { header, hasValues }, request);
 }

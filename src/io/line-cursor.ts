@@ -9,7 +9,7 @@ export class LineCursor {
 
   constructor(
     readonly name: string,
-    private readonly chunks: AsyncGenerator<Buffer>,
+    private readonly chunks: AsyncIterator<Buffer>,
   ) {}
 
   get atChunkEnd(): boolean {
@@ -46,6 +46,15 @@ export class LineCursor {
     return undefined;
   }
 
+  /** Takes a line of `count` whole numbers, which `meaning` describes in the error if it is anything else. */
+  async takeCounts(count: number, meaning: string): Promise<number[]> {
+    const fields = (await this.peekFields()) ?? [];
+    if (fields.length !== count || !fields.every((field) => /^\d{1,15}$/.test(field)))
+      throw this.error(`expected ${meaning}.`);
+    this.skipLine();
+    return fields.map(Number);
+  }
+
   /** The file and the line that comes next. */
   get place(): string {
     return `${this.name}, line ${this.progress[1] + 1}`;
@@ -53,10 +62,6 @@ export class LineCursor {
 
   error(fault: string): InputError {
     return new InputError(`${this.place}: ${fault}`);
-  }
-
-  async close(): Promise<void> {
-    await this.chunks.return(undefined);
   }
 }
 

@@ -27,7 +27,12 @@ export function fileError(error: unknown, name: string): unknown {
   return new InputError(`${name}: the gzip data is damaged or cut short (${messageOf(error)}). Copy the file again.`);
 }
 
-export const isGzip = (bytes: Uint8Array): boolean => bytes[0] === 0x1f && bytes[1] === 0x8b;
+const isGzip = (bytes: Uint8Array): boolean => bytes[0] === 0x1f && bytes[1] === 0x8b;
+
+export async function isGzipped(path: string): Promise<boolean> {
+  const file = await open(path);
+  return isGzip((await file.read(Buffer.alloc(2), 0, 2, 0).finally(() => file.close())).buffer);
+}
 
 /** A file's bytes, gunzipped if need be. A chunk lasts until the next is asked for. */
 export async function* readBytes(source: DataSource): AsyncGenerator<Buffer> {

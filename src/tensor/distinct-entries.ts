@@ -6,8 +6,8 @@ import type { Notify } from '../model/model.js';
 import type { EntryLayout, Labels, Mode, SparseData } from './entries.js';
 import { LabelCoder } from './label-coder.js';
 import { labelLookup } from './label-lookup.js';
-import { sortLabels } from './label-order.js';
 import { RepeatMerger } from './merge-repeats.js';
+import { findMode, layOutRows } from './mode-rows.js';
 import { RecordSorter, type RecordRuns } from './record-sorter.js';
 
 /** Counts and places are 32-bit. */
@@ -84,13 +84,6 @@ function reportGaps({ sorter, missingValues, missingLabels }: Collector, name: s
   if (gaps) notify(`${name}: ${gaps}; left out as missing.`);
 }
 
-/** One base serves all modes: a mode that happens to lack its first index says nothing about its base. */
-function modeLengths(labels: readonly Labels[], header: EntryHeader): readonly number[] {
-  const base = header.indexBase ?? (labels.some((rows) => rows[0] === 0) ? 0 : 1);
-  const spans = labels.map((rows) => (rows instanceof Float64Array ? rows[rows.length - 1] + 1 - base : rows.length));
-  return spans.map((span, mode) => Math.max(span, header.shape?.[mode] ?? 0));
-}
-
 function* recode(runs: RecordRuns, rowsOfCodes: readonly Int32Array[]): RecordRuns {
   const width = rowsOfCodes.length + 1;
   for (const records of runs) {
@@ -113,8 +106,12 @@ function readingOf(source: DataSource, { counted, dates = source.dates }: EntryH
   return Object.fromEntries(Object.entries(reading).filter(([, value]) => value !== undefined));
 }
 
-function sortAndMerge({ header, coders, sorter }: Collector, source: DataSource): DistinctEntries {
-  const labels = coders.map((coder) => sortLabels(coder.labels));
+function sortAndMerge(
+  { header, coders, sorter }: Collector,
+  laidOut: readonly Omit<Mode, 'counts'>[],
+  source: DataSource,
+): DistinctEntries {
+  const labels = laidOut.map((mode) => mode.labels);
   const rowsOfCodes = labels.map((rows, mode) => labelLookup(rows)(coders[mode].labels as Labels));
   const codeCounts = countRows(sorter, rowsOfCodes);
   const passes = labels.map((rows, mode) => {
@@ -136,13 +133,7 @@ function sortAndMerge({ header, coders, sorter }: Collector, source: DataSource)
   );
   const repeats = rowsRead - sorter.size;
   const counts = repeats > 0 ? countRows(sorter, labels) : passes.map((pass) => pass.counts);
-  const lengths = modeLengths(labels, header);
-  const modes = header.modeNames.map((name, mode): Mode => ({
-    name,
-    labels: labels[mode],
-    length: lengths[mode],
-    counts: counts[mode],
-  }));
+  const modes = laidOut.map((mode, at) => ({ ...mode, counts: counts[at] }));
   const valueName = header.valueName!;
   return { modes, valueName, reading, entries: sorter.size, repeats, values: merger.summary(), sorter };
 }
@@ -152,21 +143,33 @@ const MERGED = { mean: 'averaged', sum: 'added up', last: 'replaced by the last'
 /** Reads a sparse tensor and lends its distinct cells to `use`. */
 export async function withDistinctEntries<Result>(
   source: DataSource,
-  settings: Scratch & Pick<EntryLayout, 'checkOrder'>,
+  settings: Scratch & Pick<EntryLayout, 'checkOrder' | 'orderedModes'>,
   notify: Notify,
   use: (entries: DistinctEntries) => Result | Promise<Result>,
 ): Promise<Result> {
   const name = nameOf(source);
   let collector: Collector | undefined;
+  let ordered: number[] = [];
   try {
     for await (const batch of readEntries(source, { transient: true, scratchFolder: settings.scratchFolder }, notify)) {
-      if (!collector) settings.checkOrder(batch.header.modeNames.length);
-      collector ??= new Collector(batch.header, name, settings);
+      if (!collector) {
+        settings.checkOrder(batch.header.modeNames.length);
+        ordered = (settings.orderedModes ?? []).map((given) => findMode(batch.header.modeNames, given));
+        collector = new Collector(batch.header, name, settings);
+      }
       collector.add(batch);
     }
+    const { header, coders } = collector!;
     reportGaps(collector!, name, notify);
-    const entries = sortAndMerge(collector!, source);
-    if (entries.repeats > 0 && !collector!.header.counted) {
+    const rows = layOutRows(
+      coders.map(({ labels }) => labels),
+      header,
+      ordered,
+      source,
+      notify,
+    );
+    const entries = sortAndMerge(collector!, rows, source);
+    if (entries.repeats > 0 && !header.counted) {
       const merged = MERGED[entries.reading.duplicates ?? 'mean'];
       notify(`${name}: ${rowsHave(entries.repeats)} the cell of an earlier row; repeated cells were ${merged}.`);
     }

@@ -5,7 +5,7 @@ export type Labels = readonly string[] | Float64Array;
 
 export interface Mode {
   readonly name: string;
-  /** Only labels that occur get a row, so that memory follows the entries. */
+  /** Only labels that occur get a row (but see `orderedModes`), so that memory follows the entries. */
   readonly labels: Labels;
   /** The length users see in `shape`: the number of labels, or for indices the span up to the largest. */
   readonly length: number;
@@ -76,6 +76,11 @@ export interface EntryLayout {
   /** The share of cells to mark for validation, given their number. A cell's mark is the same in every group. */
   validationShare(entries: number): number;
   readonly seed: number;
+  /**
+   * Modes, by name or one-based number, whose rows are to be in natural order (numbers, dates). Each missing step of
+   * a regular series, such as a day with no entries, gets a row that is empty.
+   */
+  readonly orderedModes?: readonly string[];
   /** Called as soon as the order is known, so that options which do not fit it are refused before any long work. */
   checkOrder(order: number): void;
 }

@@ -7,8 +7,7 @@ const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b
 export function sortLabels(labels: readonly (string | number)[]): Labels {
   if (typeof labels[0] === 'number') return Float64Array.from(labels as number[]).sort();
   const texts = labels as readonly string[];
-  if (!texts.every((text) => DECIMAL.test(text))) return texts.toSorted();
-  return sortByPosition(texts, texts.map(Number));
+  return texts.every((text) => DECIMAL.test(text)) ? sortByPosition(texts, texts.map(Number)) : texts.toSorted();
 }
 
 export function sortByPosition(texts: readonly string[], positions: readonly number[]): string[] {

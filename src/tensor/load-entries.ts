@@ -15,7 +15,12 @@ export function loadEntries(
   notify: Notify,
 ): Promise<SparseData> {
   const { scratchFolder, windowBits } = blocks;
-  const settings = { scratchFolder, windowBits, checkOrder: (order: number) => layout.checkOrder(order) };
+  const settings = {
+    scratchFolder,
+    windowBits,
+    orderedModes: layout.orderedModes,
+    checkOrder: (order: number) => layout.checkOrder(order),
+  };
   return withDistinctEntries(source, settings, notify, async (distinct) => {
     const { modes, valueName, reading, entries, repeats, values } = distinct;
     const markBelow = Math.round(layout.validationShare(entries) * 2 ** 32);

@@ -42,3 +42,27 @@ export const nestedColumnError = (place: string, column: string): InputError =>
   new InputError(
     `${place}: column ${quoted(column)} holds lists or records. Flatten it, or name others with --modes and --value.`,
   );
+
+/** Puts before a table's columns others that hold one text each, unless it has them already. */
+export function withConstants(table: Table, constants: readonly (readonly [string, string])[]): Table {
+  const added = constants.filter(([name]) => !table.columns.includes(name));
+  if (added.length === 0) return table;
+  return {
+    ...table,
+    columns: [...added.map(([name]) => name), ...table.columns],
+    async *read(textColumns, valueColumn) {
+      if (valueColumn !== undefined && valueColumn < added.length) {
+        throw new InputError(
+          `${table.name}: ${quoted(added[valueColumn][0])} is part of a folder's name, and cannot be the value.`,
+        );
+      }
+      const own = textColumns.map((column) => Math.max(0, column - added.length));
+      for await (const batch of table.read(own, valueColumn === undefined ? undefined : valueColumn - added.length)) {
+        const texts = textColumns.map((column, at) =>
+          added[column] ? new Array<string>(batch.size).fill(added[column][1]) : batch.texts[at],
+        );
+        yield { ...batch, texts };
+      }
+    },
+  };
+}
