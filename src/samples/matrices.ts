@@ -18,9 +18,9 @@ export const fromFactors = (factors: Factors, rows: readonly number[], name = 'f
 /** For a model's `arrays`. A tensor is such an array as it is. */
 export const matrixArray = ({ rows, columns, values }: Matrix): ModelArray => ({ shape: [rows, columns], values });
 
-/** As `factor-1`, `factor-2`, … */
+/** As `factor-0`, `factor-1`, … */
 export const matrixArrays = (matrices: readonly Matrix[], name = 'factor'): Record<string, ModelArray> =>
-  Object.fromEntries(matrices.map((m, mode) => [`${name}-${mode + 1}`, matrixArray(m)]));
+  Object.fromEntries(matrices.map((m, mode) => [`${name}-${mode}`, matrixArray(m)]));
 
 export function learntTensor({ arrays }: Pick<ModelData, 'arrays'>, name: string): Tensor {
   const { shape, values } = arrays[name];
@@ -36,6 +36,6 @@ export function learntMatrix(model: Pick<ModelData, 'arrays'>, name: string): Ma
 /** The matrices that `matrixArrays` stored. */
 export function learntMatrices(model: Pick<ModelData, 'arrays'>, name = 'factor'): Matrix[] {
   const matrices = [];
-  for (let mode = 1; `${name}-${mode}` in model.arrays; mode++) matrices.push(learntMatrix(model, `${name}-${mode}`));
+  for (let mode = 0; `${name}-${mode}` in model.arrays; mode++) matrices.push(learntMatrix(model, `${name}-${mode}`));
   return matrices;
 }
