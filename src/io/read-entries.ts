@@ -1,38 +1,29 @@
-import { mkdtemp, open, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { InputError } from '../errors.js';
 import type { Notify } from '../model/model.js';
 import type { EntryBatch, EntryHeader, EntryRequest } from './entry-batch.js';
-import { detectFormat, isBinary } from './formats.js';
+import { detectFormat, isBinary, isPackOfParts } from './formats.js';
 import { readFrostt } from './frostt.js';
 import { LineCursor } from './line-cursor.js';
 import { readMatrixMarket } from './matrix-market.js';
+import { unpackParts } from './packed-parts.js';
 import { listParts, type Part } from './parts.js';
 import { nameOf, type DataSource } from './source.js';
 import { openTable } from './table/open-table.js';
 import { tableEntries } from './table/table-entries.js';
 import { withConstants } from './table/table.js';
 import { readTensorToolbox } from './tensor-toolbox.js';
-import { isGzipped, readBytes, readText } from './text-file.js';
+import { readText } from './text-file.js';
+import { gunzipped, unpiped, WorkingFolder } from './working-copy.js';
 
 const LINE_READERS = { frostt: readFrostt, 'tensor-toolbox': readTensorToolbox, 'matrix-market': readMatrixMarket };
 
-/** Binary formats are read by position, which gzip does not allow. */
-async function unpacked(source: DataSource, folder: string): Promise<DataSource> {
-  if (!(await isGzipped(source.path))) return source;
-  const path = join(folder, 'unpacked');
-  const file = await open(path, 'w', 0o600);
-  try {
-    for await (const bytes of readBytes(source)) await file.appendFile(bytes);
-  } finally {
-    await file.close();
-  }
-  return { ...source, path, name: nameOf(source) };
-}
-
 /** Yields nothing for a text file with nothing in it. */
-async function* readPart(part: Part, request: EntryRequest, notify: Notify): AsyncGenerator<EntryBatch> {
+async function* readPart(
+  part: Part,
+  request: EntryRequest,
+  folder: WorkingFolder,
+  notify: Notify,
+): AsyncGenerator<EntryBatch> {
   const format = await detectFormat(part);
   if (format === 'frostt' || format === 'tensor-toolbox' || format === 'matrix-market') {
     const text = readText(part, notify);
@@ -42,18 +33,21 @@ async function* readPart(part: Part, request: EntryRequest, notify: Notify): Asy
       await text.return(undefined);
     }
   }
-  const folder = await mkdtemp(join(request.scratchFolder ?? tmpdir(), 'lacuna-read-'));
-  try {
-    const source = isBinary(format) ? await unpacked(part, folder) : part;
-    if (format === 'npy' || format === 'npz') {
-      const { readNumpy } = await import('./numpy-entries.js');
-      return yield* readNumpy(source, format === 'npz', request, notify);
-    }
-    const table = await openTable(source, format, request, folder, notify);
-    if (table) yield* tableEntries(withConstants(table, part.constants ?? []), source, request, notify);
-  } finally {
-    await rm(folder, { recursive: true, force: true });
+  const source = isBinary(format) ? await gunzipped(part, folder) : part;
+  if (format === 'npy' || format === 'npz') {
+    const { readNumpy } = await import('./numpy-entries.js');
+    return yield* readNumpy(source, format === 'npz', request, notify);
   }
+  const table = await openTable(source, format, request, await folder.path(), notify);
+  if (table) yield* tableEntries(withConstants(table, part.constants ?? []), source, request, notify);
+}
+
+async function* partsOf(given: DataSource, folder: WorkingFolder, notify: Notify): AsyncGenerator<Part> {
+  const source = await unpiped(given, folder);
+  const parts = await listParts(source);
+  if (parts.length > 1)
+    notify(`${nameOf(source)}: reading ${parts.length} files, ${nameOf(parts[0])} to ${nameOf(parts.at(-1)!)}.`);
+  yield* parts.length === 1 && (await isPackOfParts(parts[0])) ? unpackParts(parts[0], folder) : parts;
 }
 
 function withoutRepeats(notify: Notify): Notify {
@@ -78,7 +72,7 @@ const kindOf = ({ labels }: EntryBatch): string =>
   labels[0] instanceof Float64Array ? 'a file of indices' : 'a table';
 
 /**
- * Reads the rows of a file, folder or glob in their order, with repeated cells unmerged. Yields at least one batch,
+ * Reads the rows of a file, folder, glob or pipe in their order, with repeated cells unmerged. Yields at least one batch,
  * which may be empty.
  */
 export async function* readEntries(
@@ -87,21 +81,23 @@ export async function* readEntries(
   notify: Notify,
 ): AsyncGenerator<EntryBatch> {
   const notifyOnce = request.lenient ? () => {} : withoutRepeats(notify);
-  const parts = await listParts(source);
-  if (parts.length > 1)
-    notifyOnce(`${nameOf(source)}: reading ${parts.length} files, ${nameOf(parts[0])} to ${nameOf(parts.at(-1)!)}.`);
+  const folder = new WorkingFolder(request.scratchFolder);
   let first: EntryBatch | undefined;
-  for (const part of parts) {
-    const [settled, asked] = first ? likeFirst(part, request, first.header) : [part, request];
-    for await (const batch of readPart(settled, asked, notifyOnce)) {
-      first ??= batch;
-      if (kindOf(batch) !== kindOf(first)) {
-        throw new InputError(
-          `${nameOf(part)} is ${kindOf(batch)}, but an earlier part is ${kindOf(first)}. Select one kind with a pattern.`,
-        );
+  try {
+    for await (const part of partsOf(source, folder, notifyOnce)) {
+      const [settled, asked] = first ? likeFirst(part, request, first.header) : [part, request];
+      for await (const batch of readPart(settled, asked, folder, notifyOnce)) {
+        first ??= batch;
+        if (kindOf(batch) !== kindOf(first)) {
+          throw new InputError(
+            `${nameOf(part)} is ${kindOf(batch)}, but an earlier part is ${kindOf(first)}. Select one kind with a pattern.`,
+          );
+        }
+        yield batch;
       }
-      yield batch;
     }
+  } finally {
+    await folder.remove();
   }
   if (!first) throw new InputError(`${nameOf(source)} has no entries.`);
 }

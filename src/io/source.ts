@@ -39,6 +39,7 @@ export const readOptions = z.strictObject({
 export type ReadOptions = z.infer<typeof readOptions>;
 
 export interface DataSource extends ReadOptions {
+  /** A file, a folder or glob of parts, or '-' for standard input. */
   readonly path: string;
   /** The user's name for the file, where `path` is a copy. It appears in messages and its ending tells the format. */
   readonly name?: string;
@@ -47,4 +48,7 @@ export interface DataSource extends ReadOptions {
 /** The read options that give labels and values their meaning. A model keeps them and reads its queries alike. */
 export type Reading = Pick<ReadOptions, 'duplicates' | 'transform' | 'timeZone' | 'dates' | 'count'>;
 
-export const nameOf = (source: DataSource): string => source.name ?? source.path;
+export const STANDARD_INPUT = '-';
+
+export const nameOf = ({ name, path }: DataSource): string =>
+  name ?? (path === STANDARD_INPUT ? 'standard input' : path);
