@@ -9,12 +9,11 @@ import { jobSpec, type JobSpec, type JobSpecInput } from '../proto/job-spec.js';
 import { startThread, threadEntry } from '../proto/threads.js';
 import { InputError, messageOf } from '../src/errors.js';
 import { availableKernelSets } from '../src/kernels/kernel-set.js';
-import { defaultMemory, defaultThreads } from '../worker/limits.js';
+import { defaultMemory, defaultThreads, requireCount, requireThreads } from '../worker/limits.js';
 import { prepareFolder, requireSameFit, writeRecord } from './embedded/resume.js';
 import type { EmbeddedSite, EmbeddedWorker, WorkerThreadData } from './embedded/threads.js';
 
 const MAX_WORKERS = 256;
-const MAX_THREADS = 1024;
 
 export interface EmbeddedOptions {
   /** By default 1. */
@@ -39,18 +38,13 @@ function parseSpec(given: JobSpecInput): JobSpec {
   throw new InputError(`${path.join('.') || 'the job'}: ${message}`);
 }
 
-function requireCount(flag: string, count: number, most: number): number {
-  if (Number.isInteger(count) && count >= 1 && count <= most) return count;
-  throw new InputError(`${flag} ${count}: give a whole number from 1 to ${most}`);
-}
-
 type Sizes = Pick<EmbeddedWorker, 'threads' | 'memory'> & { readonly workers: number };
 
 function sizesOf(options: EmbeddedOptions): Sizes {
   const workers = requireCount('--workers', options.workers ?? 1, MAX_WORKERS);
   const threads = options.threads ?? Math.max(1, Math.floor(defaultThreads() / workers));
   const memory = options.memory ?? defaultMemory() / workers;
-  return { workers, threads: requireCount('--threads', threads, MAX_THREADS), memory };
+  return { workers, threads: requireThreads(threads), memory };
 }
 
 async function runOnThreads(spec: JobSpec, sizes: Sizes, folder: string, options: EmbeddedOptions) {

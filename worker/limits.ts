@@ -54,3 +54,11 @@ export function parseBytes(text: string): number {
   if (bytes > 0) return bytes;
   throw new InputError(`"${text}" is not an amount of memory; write it like 512M or 2G`);
 }
+
+export function requireCount(flag: string, count: number, most: number): number {
+  if (Number.isInteger(count) && count >= 1 && count <= most) return count;
+  throw new InputError(`${flag} ${count}: give a whole number from 1 to ${most}`);
+}
+
+/** The limit is the native thread pool's. */
+export const requireThreads = (threads: number): number => requireCount('--threads', threads, 1024);

@@ -34,10 +34,6 @@ export class Session {
 
   constructor(private readonly host: SessionHost) {}
 
-  get busy(): boolean {
-    return this.inHand.size > 0;
-  }
-
   take(message: Envelope, task: Task): void {
     for (const { name, version, type, data } of task.factors) {
       const held = this.factors.get(name)?.version ?? 0;

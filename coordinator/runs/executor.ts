@@ -91,6 +91,9 @@ export class WorkerExecutor implements Executor {
       const partitions = results.map(({ partition }) => partition);
       this.handle({ type: 'resultsCame', step, task, partitions, last }, { from, results: body.value });
     } else if (body.case === 'lost') {
+      if (body.value.lacking.length > 0 && this.options.job.servePeers) {
+        this.options.notify(`worker ${from} could not get rows from its peers; it gets them through NATS for a while`);
+      }
       this.feed.lacks(from, body.value.lacking, performance.now());
       this.handle({ type: 'taskLost', step, task: body.value.task });
     } else if (body.case === 'failure' && step === this.step && this.open) this.stop(fromFailure(body.value));
@@ -156,7 +159,7 @@ export class WorkerExecutor implements Executor {
       factors: this.feed.describe(worker, Object.keys(round.factors ?? {}), performance.now()),
       release,
       fills: round.into !== undefined,
-      keepFrom: this.feed.keepFrom,
+      keptSteps: this.feed.keptSteps,
     };
     this.contacted.add(worker);
     this.send(worker, { case: 'task', value });

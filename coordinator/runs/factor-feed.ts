@@ -43,9 +43,9 @@ export class FactorFeed {
 
   constructor(private readonly options: FeedOptions) {}
 
-  /** The earliest step whose pieces a later factor may be made of. */
-  get keepFrom(): number | undefined {
-    return this.fills[0]?.step;
+  /** The steps whose pieces a later factor may be made of. */
+  get keptSteps(): number[] {
+    return this.fills.map(({ step }) => step);
   }
 
   beginRound(step: number, factors: Factors, into?: NumberArray): void {
