@@ -5,8 +5,7 @@ import type { Method } from '../src/methods/method.js';
 import { parseOptions } from '../src/methods/options.js';
 import { loadMethod } from '../src/methods/registry.js';
 import { addCheckedFlags, addFlags } from './flags.js';
-
-export const DEFAULT_METHOD = 'cp-als';
+import { DEFAULT_METHOD, testSource } from './settings.js';
 
 export interface FitArguments {
   readonly method: Method;
@@ -45,11 +44,4 @@ export async function addFitFlags(command: Command, argv: readonly string[]): Pr
     const source = { ...reading, path: command.args[0] };
     return { method, options, source, out, json, test: test === undefined ? undefined : testSource(source, test) };
   };
-}
-
-/** A test file is read like the training file, but the files that go with that one do not go with it. */
-export function testSource(source: DataSource, path: string): DataSource {
-  const shared = Object.entries(readOptions.shape).filter(([, field]) => !field.meta()?.file);
-  const reading = Object.entries(source).filter(([name]) => shared.some(([field]) => field === name));
-  return { ...Object.fromEntries(reading), path };
 }

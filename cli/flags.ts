@@ -5,6 +5,7 @@ import { InputError } from '../src/errors.js';
 import { DECIMAL } from '../src/io/values.js';
 import { flagOf } from '../src/methods/options.js';
 import { didYouMean } from '../src/nearest.js';
+import { checkSettings } from './settings.js';
 
 type Field = z.core.JSONSchema.JSONSchema;
 
@@ -33,7 +34,7 @@ function placeholderOf(field: Field): string {
     const item = (position: number): string => placeholderOf({ file: field.file, ...itemOf(form, position) });
     if (form.type === 'array') return form.prefixItems?.map((_, position) => item(position)).join() ?? `${item(0)},…`;
     if (form.type === 'object') return `MODE=${item(0)}`;
-    return field.file ? 'FILE' : 'NAME';
+    return (field.placeholder as string | undefined) ?? (field.file ? 'FILE' : 'NAME');
   });
   return [...new Set(forms)].join('|');
 }
@@ -120,15 +121,4 @@ export function addCheckedFlags<Schema extends z.ZodObject>(
 ): () => z.infer<Schema> {
   const given = addFlags(command, schema, heading);
   return () => checkSettings(schema, given());
-}
-
-/** Refuses the first bad field by the name of its flag. */
-export function checkSettings<Schema extends z.ZodObject>(schema: Schema, given: unknown): z.infer<Schema> {
-  const parsed = schema.safeParse(given);
-  if (parsed.success) return parsed.data;
-  const [{ path, message }] = parsed.error.issues;
-  if (path.length === 0) throw new InputError(message);
-  const name = String(path[0]);
-  const fault = (given as Record<string, unknown>)[name] === undefined ? ' is needed' : `: ${message}`;
-  throw new InputError(`${flagOf(name)}${fault} (${(schema.shape[name] as z.ZodType).description})`);
 }

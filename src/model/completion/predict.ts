@@ -46,7 +46,7 @@ export function predictCells(
   }
   const cells = cellsOf(
     completer,
-    modeNames.map((_, mode) => given.map((cell) => String(cell[mode]))),
+    modeNames.map((_, mode) => given.map((cell) => String(cell[mode]).trim())),
   );
   const predictions = new Float64Array(given.length);
   forEachCell(cells.rows, (cell, position) => (predictions[position] = completer.predict(cell)));

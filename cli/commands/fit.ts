@@ -1,0 +1,35 @@
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+
+import { addFitFlags } from '../fit-flags.js';
+import { addCheckedFlags } from '../flags.js';
+import { Interrupted, checkpointFolderOf, fitHere, localFlags, untilInterrupted } from '../local-fit.js';
+import { notify, printSummary } from '../output.js';
+import { showProgress, type Progress } from '../progress.js';
+
+export async function define(command: Command, argv: readonly string[]): Promise<void> {
+  const givenSettings = addCheckedFlags(command, localFlags, 'Running:');
+  const givenFit = await addFitFlags(command, argv);
+  command.action(async () => {
+    const [{ method, options, source, test, out, json }, settings] = [givenFit(), givenSettings()];
+    let progress: Progress | undefined;
+    await untilInterrupted(async (signal) => {
+      const spec = { method: method.name, options, input: source, test };
+      const model = await fitHere(spec, {
+        ...settings,
+        out,
+        signal,
+        onStart: (maxIterations) => (progress = showProgress(maxIterations)),
+        onProgress: (entry) => progress?.update(entry),
+        onNote: (message) => (progress?.notify ?? notify)(message),
+      })
+        .finally(() => progress?.end())
+        .catch((error: unknown) => {
+          const resumable = error instanceof Interrupted && out !== undefined && existsSync(checkpointFolderOf(out));
+          throw resumable ? new Error('interrupted; run the same command with --resume to go on') : error;
+        });
+      await printSummary(model, json);
+    });
+    notify(out === undefined ? 'the model was not saved; --out MODEL saves it' : `saved the model in ${out}`);
+  });
+}

@@ -1,0 +1,72 @@
+// A fit on this machine, from the check of its target to the saved model.
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import type { RunEvent } from '../coordinator/runs/types.js';
+import type { JobSpecInput } from '../proto/job-spec.js';
+import { SLOW_KERNELS_WARNING } from '../src/kernels/kernel-set.js';
+import type { HistoryEntry, ModelData, Notify } from '../src/model/model.js';
+import { checkModelTarget, saveModel } from '../src/model/store.js';
+import { recordOfSource } from '../src/model/training-file.js';
+import { parseBytes } from '../worker/limits.js';
+import { fitEmbedded } from './embedded.js';
+
+export const localFlags = z.object({
+  workers: z.int().min(1).optional().describe('workers in this process (default: 1)'),
+  threads: z.int().min(1).optional().describe('threads for each worker (default: all cores, shared out)'),
+  memory: z.string().optional().meta({ placeholder: 'SIZE', description: "each worker's budget, such as 2G; blocks beyond it stay on disk" }),
+  resume: z.boolean().optional().describe('go on with the interrupted fit that had the same --out'),
+});
+
+export type LocalFit = z.infer<typeof localFlags> & {
+  readonly out?: string;
+  /** The input will be gone after the fit, so the model keeps no record of it. */
+  readonly temporaryInput?: boolean;
+  readonly signal?: AbortSignal;
+  readonly onStart?: (maxIterations: number) => void;
+  readonly onProgress?: (entry: HistoryEntry) => void;
+  readonly onNote: Notify;
+};
+
+export const checkpointFolderOf = (out: string): string => `${resolve(out)}.checkpoint`;
+
+export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<ModelData> {
+  const { workers, threads, memory, resume, out, signal, onStart, onProgress, onNote } = settings;
+  if (out !== undefined) await checkModelTarget(out);
+  const onEvent = (event: RunEvent): void => {
+    if (event.type === 'note') onNote(event.message);
+    if (event.type === 'iteration') onProgress?.(event.entry);
+    if (event.type !== 'started') return;
+    if (event.kernels === 'typescript') onNote(SLOW_KERNELS_WARNING);
+    if (event.history.length > 0) onNote(`resuming after iteration ${event.history.length}`);
+    onStart?.(event.maxIterations);
+  };
+  const result = await fitEmbedded(spec, {
+    workers,
+    threads,
+    memory: memory === undefined ? undefined : parseBytes(memory),
+    checkpointFolder: out === undefined ? undefined : checkpointFolderOf(out),
+    resume,
+    signal,
+    onEvent,
+  });
+  const metrics = { ...result.model.metrics, loadSeconds: result.loadSeconds };
+  const model = { ...result.model, metrics, source: settings.temporaryInput ? undefined : recordOfSource(spec.input) };
+  if (out !== undefined) await saveModel(model, out);
+  return model;
+}
+
+export class Interrupted extends Error {
+  override readonly name = 'Interrupted';
+}
+
+/** The first Ctrl-C or SIGTERM aborts the signal, so that the work can stop in good order. A second ends the process. */
+export async function untilInterrupted<Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  const controller = new AbortController();
+  const release = (): void => void process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
+  const interrupt = (): void => {
+    release();
+    controller.abort(new Interrupted('interrupted'));
+  };
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+  return work(controller.signal).finally(release);
+}
