@@ -13,6 +13,7 @@ interface Entry {
 /** By heading in `lacuna --help`. A command's module is loaded only when it is run, which keeps start-up quick. */
 export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>> = {
   'Fit a model': {
+    fit: { summary: 'fit a model to a table or tensor, on this machine', load: () => import('./commands/fit.js') },
     methods: { summary: 'list the methods, or the options of one', load: () => import('./commands/methods.js') },
   },
   'Use a model': {

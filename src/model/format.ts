@@ -3,7 +3,8 @@ import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { InputError, messageOf } from '../errors.js';
 import type { DataSource } from '../io/source.js';
-import { decodeArray, encodeArray } from './array-file.js';
+import { ARRAY_TYPES, encodeArray, layoutOf, type ArrayType } from './array-file.js';
+import { decodeArray } from './array-reader.js';
 import type { ModelArray, ModelData } from './model.js';
 
 export const MANIFEST_FILE = 'model.json';
@@ -15,6 +16,14 @@ const ARRAY_NAME = /^[a-z0-9][a-z0-9-]{0,99}$/;
 const metrics = z.record(z.string(), z.number());
 const lengths = z.array(z.int().min(0)).max(64);
 
+const arraySchema = z.object({
+  shape: lengths.readonly(),
+  type: z.enum(Object.keys(ARRAY_TYPES) as ArrayType[]),
+  labels: z.enum(['text', 'indices']).optional(),
+  bytes: z.int(),
+  sha256: z.string(),
+});
+
 const manifestSchema = z.object({
   method: z.string(),
   options: z.record(z.string(), z.unknown()),
@@ -24,7 +33,7 @@ const manifestSchema = z.object({
   shape: lengths.optional(),
   metrics,
   parameters: z.unknown().optional(),
-  arrays: z.record(z.string().regex(ARRAY_NAME), z.object({ shape: lengths, bytes: z.int(), sha256: z.string() })),
+  arrays: z.record(z.string().regex(ARRAY_NAME), arraySchema),
   history: z.array(z.object({ iteration: z.int(), seconds: z.number() }).catchall(z.number())),
 });
 
@@ -40,7 +49,7 @@ export function* encodeModel(model: ModelData): Generator<[string, Uint8Array]> 
   for (const [name, array] of Object.entries(model.arrays)) {
     if (!ARRAY_NAME.test(name)) throw new RangeError(`"${name}" cannot name a model's array`);
     const bytes = encodeArray(array);
-    arrays[name] = { shape: [...array.shape], bytes: bytes.length, sha256: sha256(bytes) };
+    arrays[name] = { ...layoutOf(array), bytes: bytes.length, sha256: sha256(bytes) };
     yield [arrayFileName(name), bytes];
   }
   const { method, options, kernels, source, modes, shape, metrics, parameters, history } = model;
@@ -90,7 +99,7 @@ export async function decodeModel(
     if (bytes.length !== expected.bytes) throw damaged(where, `${file} has ${bytes.length} of ${expected.bytes} bytes`);
     if (sha256(bytes) !== expected.sha256) throw damaged(where, `${file} does not match its checksum`);
     try {
-      arrays[name] = decodeArray(bytes, expected.shape);
+      arrays[name] = decodeArray(bytes, expected);
     } catch (error) {
       throw damaged(where, `${file} cannot be read (${messageOf(error)})`);
     }

@@ -5,17 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import {
-  Field,
-  RecordBatch,
-  RecordBatchFileWriter,
-  Schema,
-  Struct,
-  makeData,
-  makeVector,
-  type DataType,
-  type Vector,
-} from 'apache-arrow';
+import * as arrow from 'apache-arrow';
 import { InputError } from '../../errors.js';
 import { labelVector } from '../array-file.js';
 import { toCsv, type CsvStyle } from '../csv.js';
@@ -38,24 +28,26 @@ const distinctNames = (header: readonly string[]): string[] =>
   header.map((name, column) => (header.lastIndexOf(name) === column ? name : `${name}_${column + 1}`));
 
 async function saveArrow(batches: Batches, path: string, style: RowStyle): Promise<void> {
-  async function* recordBatches(): AsyncGenerator<RecordBatch> {
+  async function* recordBatches(): AsyncGenerator<arrow.RecordBatch> {
     for await (const rows of batches) {
-      const vectors = distinctNames(rows.header).map((name, column): [string, Vector] => {
+      const vectors = distinctNames(rows.header).map((name, column): [string, arrow.Vector] => {
         const cells = rows.columns[column];
         return [
           name,
-          holdsLabels(rows, column, style) ? labelVector(cells as string[]) : makeVector(cells as Float32Array),
+          holdsLabels(rows, column, style)
+            ? labelVector(cells as string[], arrow)
+            : arrow.makeVector(cells as Float32Array),
         ];
       });
-      const fields = vectors.map(([name, vector]) => new Field(name, vector.type as DataType));
+      const fields = vectors.map(([name, vector]) => new arrow.Field(name, vector.type as arrow.DataType));
       const children = vectors.map(([, vector]) => vector.data[0]);
-      yield new RecordBatch(
-        new Schema(fields),
-        makeData({ type: new Struct(fields), length: children[0].length, children }),
+      yield new arrow.RecordBatch(
+        new arrow.Schema(fields),
+        arrow.makeData({ type: new arrow.Struct(fields), length: children[0].length, children }),
       );
     }
   }
-  await pipeline(recordBatches(), RecordBatchFileWriter.throughNode(), createWriteStream(path));
+  await pipeline(recordBatches(), arrow.RecordBatchFileWriter.throughNode(), createWriteStream(path));
 }
 
 function sqlType(rows: Rows, column: number, style: RowStyle): string {

@@ -48,7 +48,9 @@ describe('Tensor Toolbox text', () => {
     const words = wordsOf('cp.tns');
     expect(words.splice(0, 6)).toEqual(['ktensor', '3', '3', '4', '3', '6']);
     const read = { mean: 0, ranks: [6, 6, 6], weights: take(words, 6), factors: LENGTHS.map(() => readMatrix(words)) };
-    expect(allCells(LENGTHS).map(([user, film, day]) => bruteForce(read, [user, film, 2 * day]))).toEqual(expectedCells(truth));
+    expect(allCells(LENGTHS).map(([user, film, day]) => bruteForce(read, [user, film, 2 * day]))).toEqual(
+      expectedCells(truth),
+    );
     expect(bruteForce(read, [1, 2, 1])).toBeCloseTo(3 + truth.biases[0][1] + truth.biases[1][2], 6);
   });
 
@@ -58,7 +60,12 @@ describe('Tensor Toolbox text', () => {
     const words = wordsOf('tucker/core.tns');
     expect(words.splice(0, 5)).toEqual(['tensor', '3', '4', '5', '3']);
     const core = allCells([4, 5, 3]).map(([a, b, c]) => Number(words[a + 4 * b + 20 * c]));
-    const read = { mean: 0, ranks: [4, 5, 3], core, factors: [0, 1, 2].map((mode) => readMatrix(wordsOf(`tucker/factor-${mode}.tns`))) };
+    const read = {
+      mean: 0,
+      ranks: [4, 5, 3],
+      core,
+      factors: [0, 1, 2].map((mode) => readMatrix(wordsOf(`tucker/factor-${mode}.tns`))),
+    };
     expect(allCells(LENGTHS).map((cell) => bruteForce(read, cell))).toEqual(expectedCells(truth));
   });
 });
@@ -67,7 +74,9 @@ test('exported CSV has no formulas, and never joins a folder that has files', as
   const truth = planted([4, 2], 1);
   truth.modes[0].labels = ['=1+1', '@a;=b', '-5', '+x,"y"'];
   await exportModel(opened(truth), join(folder, 'sheets'), 'csv');
-  expect(readFileSync(join(folder, 'sheets/counts-0.csv'), 'utf8')).toBe(`label,value\n'=1+1,1\n"'@a;=b",2\n-5,3\n"'+x,""y""",1\n`);
+  expect(readFileSync(join(folder, 'sheets/counts-0.csv'), 'utf8')).toBe(
+    `label,value\n'=1+1,1\n"'@a;=b",2\n-5,3\n"'+x,""y""",1\n`,
+  );
   expect(readFileSync(join(folder, 'sheets/model.parameters.csv'), 'utf8')).toContain('\nmean,3\n');
   await expect(exportModel(opened(truth), join(folder, 'sheets'), 'csv')).rejects.toThrow(/give --out a new folder/);
 });
@@ -79,12 +88,19 @@ describe('saved rows', () => {
     { header, columns: [['007', 'a,"b"\nc'], Float64Array.of(1, 2 ** 40), Float32Array.of(0.5, -2)] },
     { header, columns: [['NULL'], Float64Array.of(3), Float32Array.of(4)] },
   ];
-  const expected = [['007', 1n, 0.5], ['a,"b"\nc', 2n ** 40n, -2], ['NULL', 3n, 4]];
+  const expected = [
+    ['007', 1n, 0.5],
+    ['a,"b"\nc', 2n ** 40n, -2],
+    ['NULL', 3n, 4],
+  ];
 
   test('keep their names and types in Arrow', async () => {
     await saveRows(batches, join(folder, 'rows.arrow'), { modes: header.slice(0, 2) });
     const table = tableFromIPC(readFileSync(join(folder, 'rows.arrow')));
-    expect([table.schema.names, table.toArray().map((row) => row.toArray())]).toEqual([header, expected]);
+    expect([table.schema.names, table.toArray().map((row) => header.map((name) => row[name]))]).toEqual([
+      header,
+      expected,
+    ]);
   });
 
   test('keep their names and types in Parquet', async () => {
@@ -102,6 +118,9 @@ describe('saved rows', () => {
     const path = join(folder, `kept.${ending}`);
     writeFileSync(path, 'old');
     await expect(saveRows(failing(), path)).rejects.toThrow('line 3 is ragged');
-    expect([readFileSync(path, 'utf8'), readdirSync(folder).filter((name) => name.startsWith('.'))]).toEqual(['old', []]);
+    expect([readFileSync(path, 'utf8'), readdirSync(folder).filter((name) => name.startsWith('.'))]).toEqual([
+      'old',
+      [],
+    ]);
   });
 });

@@ -1,10 +1,21 @@
 import { createHash } from 'node:crypto';
-import { existsSync, lstatSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { tableFromIPC } from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
 import { InputError } from '../../../src/errors.js';
-import { decodeArray, encodeArray } from '../../../src/model/array-file.js';
+import { encodeArray, layoutOf } from '../../../src/model/array-file.js';
+import { decodeArray } from '../../../src/model/array-reader.js';
 import { completionAbilities } from '../../../src/model/completion/abilities.js';
 import { decodeModel, encodeModel } from '../../../src/model/format.js';
 import { checkModelTarget, readModel, saveModel, saveModelFiles } from '../../../src/model/store.js';
@@ -14,7 +25,8 @@ import { modelOf, planted } from './planted.js';
 
 const root = temporaryFolder();
 const model = modelOf(planted([3, 5], [2, 3]));
-const contentsOf = (folder) => Object.fromEntries(readdirSync(folder).map((file) => [file, readFileSync(join(folder, file), 'latin1')]));
+const contentsOf = (folder) =>
+  Object.fromEntries(readdirSync(folder).map((file) => [file, readFileSync(join(folder, file), 'latin1')]));
 const counting = (Type, length) => Type.from({ length }, (_, cell) => cell % 251);
 
 async function saved(name) {
@@ -32,17 +44,26 @@ describe('an array file', () => {
     { shape: [0, 5], values: new Float32Array() },
     { shape: [2, 0], values: new Float32Array(), labels: ['a', 'b'] },
   ])('of shape $shape comes back as it was', (array) => {
-    expect(decodeArray(encodeArray(array), array.shape)).toEqual(array);
+    expect(decodeArray(encodeArray(array), layoutOf(array))).toEqual(array);
   });
 
   test('is a plain table', () => {
     const bytes = encodeArray({ shape: [2, 2], values: Float32Array.of(1, 2, 3, 4), labels: ['a', 'b'] });
-    expect(tableFromIPC(bytes).toArray().map((row) => row.toJSON())).toEqual([{ label: 'a', c1: 1, c2: 2 }, { label: 'b', c1: 3, c2: 4 }]);
+    expect(
+      tableFromIPC(bytes)
+        .toArray()
+        .map((row) => row.toJSON()),
+    ).toEqual([
+      { label: 'a', c1: 1, c2: 2 },
+      { label: 'b', c1: 3, c2: 4 },
+    ]);
   });
 
   test('does not depend on the memory around its values', () => {
     const shared = new Float32Array(new SharedArrayBuffer(400)).fill(9);
-    expect(encodeArray({ shape: [3], values: shared.subarray(1, 4) })).toEqual(encodeArray({ shape: [3], values: Float32Array.of(9, 9, 9) }));
+    expect(encodeArray({ shape: [3], values: shared.subarray(1, 4) })).toEqual(
+      encodeArray({ shape: [3], values: Float32Array.of(9, 9, 9) }),
+    );
   });
 });
 
@@ -89,7 +110,8 @@ describe('a model folder', () => {
     expect(readFileSync(join(root, 'annotated/notes.txt'), 'utf8')).toBe('mine');
   });
 
-  const edit = (file, change) => (folder) => writeFileSync(join(folder, file), change(readFileSync(join(folder, file), 'latin1')), 'latin1');
+  const edit = (file, change) => (folder) =>
+    writeFileSync(join(folder, file), change(readFileSync(join(folder, file), 'latin1')), 'latin1');
   test.each([
     [/core.arrow has 100 of \d+ bytes/, edit('core.arrow', (text) => text.slice(0, 100))],
     [/core.arrow does not match its checksum/, edit('core.arrow', (text) => `B${text.slice(1)}`)],
@@ -99,7 +121,10 @@ describe('a model folder', () => {
   ])('says that %s, and can then be replaced', async (message, damage) => {
     const folder = await saved('damaged');
     damage(folder);
-    await expect(readModel(folder)).rejects.toMatchObject({ name: 'InputError', message: expect.stringMatching(message) });
+    await expect(readModel(folder)).rejects.toMatchObject({
+      name: 'InputError',
+      message: expect.stringMatching(message),
+    });
     expect(await readModel(await saved('damaged'))).toEqual(model);
   });
 
@@ -140,7 +165,9 @@ describe('fuzzed models, with their checksums made right', () => {
     const outcomes = new Set();
     for (const path of pathsIn(JSON.parse(Buffer.from(original.get('model.json')).toString()))) {
       for (const value of ODD) {
-        outcomes.add(await attempt((body) => (path.slice(0, -1).reduce((node, key) => node[key], body)[path.at(-1)] = value)));
+        outcomes.add(
+          await attempt((body) => (path.slice(0, -1).reduce((node, key) => node[key], body)[path.at(-1)] = value)),
+        );
       }
     }
     expect(outcomes).toEqual(new Set(['read', 'refused']));
@@ -152,7 +179,8 @@ describe('fuzzed models, with their checksums made right', () => {
     for (let round = 0; round < Number(process.env.LACUNA_FUZZ_ROUNDS ?? 1500); round++) {
       const name = ['factor-0', 'core', 'counts-1'][round % 3];
       const bytes = Buffer.from(original.get(`${name}.arrow`));
-      for (let edits = 0; edits <= round % 4; edits++) bytes[random.integer(bytes.length)] = [0, 127, 255, random.bits()][random.integer(4)];
+      for (let edits = 0; edits <= round % 4; edits++)
+        bytes[random.integer(bytes.length)] = [0, 127, 255, random.bits()][random.integer(4)];
       const outcome = await attempt((body, files) => {
         files.set(`${name}.arrow`, bytes);
         body.arrays[name].sha256 = sha256(bytes);
