@@ -8,6 +8,7 @@ import { jobSpec } from '../../proto/job-spec.js';
 import { inProcessTransport } from '../../proto/transports/in-process.js';
 import { availableKernelSets } from '../../src/kernels/kernel-set.js';
 import { Compute } from '../../worker/compute.js';
+import { Relay } from '../../worker/relay.js';
 
 export function memoryStore() {
   const objects = new Map();
@@ -18,24 +19,38 @@ export function memoryStore() {
   };
 }
 
+/** A cluster's worker without its thread. `connect(address, receive)` opens an end of some transport. */
+export function relayedWorker(address, { method, store, connect, threads = 1, memory = Infinity }) {
+  const transport = connect(address, (message) => relay.fromDriver(message));
+  const relay = new Relay({
+    address,
+    openStore: () => store,
+    openPeerTransport: async (receive) => connect(`peer-${address}`, receive),
+    toCompute: (message) => compute.receive(message),
+    toDriver: (to, message) => transport.send(to, message),
+    log() {},
+  });
+  const compute = new Compute({
+    address,
+    threads,
+    memory,
+    send: (to, message) => relay.fromCompute(to, message),
+    blocks: (run) => ({ get: (name) => relay.fetch(run, name) }),
+    loadMethod: async () => method,
+  });
+  return address;
+}
+
 /** Resolves to `{ model, traffic, events }`. With `suspendAfter`, there is no model unless the fit ended sooner. */
 export async function runInThread(method, input, options, settings = {}) {
-  const { workers = 1, threads = 1, memory = Infinity, store = memoryStore(), suspendAfter, spec } = settings;
+  const { workers = 1, threads = 1, memory, store = memoryStore(), suspendAfter, spec, feed = {} } = settings;
   const switchboard = new Map();
-  const members = Array.from({ length: workers }, (_, index) => {
-    const address = `worker-${index}`;
-    const transport = inProcessTransport(address, { switchboard }, (message) => compute.receive(message));
-    const send = (to, message) => transport.send(to, message);
-    const compute = new Compute({
-      address,
-      threads,
-      memory,
-      send,
-      blocks: () => store,
-      loadMethod: async () => method,
-    });
-    return { id: address, kernels: availableKernelSets(), draining: false };
-  });
+  const connect = (address, receive) => inProcessTransport(address, { switchboard }, receive);
+  const members = Array.from({ length: workers }, (_, index) => ({
+    id: relayedWorker(`worker-${index}`, { method, store, connect, threads, memory }),
+    kernels: availableKernelSets(),
+    draining: false,
+  }));
   const stop = new AbortController();
   const events = [];
   try {
@@ -48,12 +63,7 @@ export async function runInThread(method, input, options, settings = {}) {
         ...spec,
       }),
       method,
-      site: {
-        store,
-        feed: {},
-        reliable: true,
-        connect: (receive) => inProcessTransport('driver', { switchboard }, receive),
-      },
+      site: { store, feed, reliable: true, connect: (receive) => connect('driver', receive) },
       roster: new Roster(members),
       threads,
       signal: stop.signal,
