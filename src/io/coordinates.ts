@@ -39,7 +39,7 @@ function parseLine(
   const order = header.modeNames.length;
   const expected = order + Number(hasValues);
   if (fields.length !== expected) {
-    return `expected ${expected} fields (${order} indices${hasValues ? ' and a value' : ''}) but found ${fields.length}.`;
+    return `expected ${expected} fields (${order} indices${hasValues ? ' and a value' : ''}) but found ${fields.length}. Correct the line or remove it.`;
   }
   const numbers = fields.map((field, mode) => {
     if (mode < order) return parseIndex(field, mode, header);

@@ -17,7 +17,10 @@ export interface EntryRequest {
   readonly labels?: readonly Labels[];
   /** By default 'required'. A value that is 'ignored' may be anything. */
   readonly values?: 'required' | 'optional' | 'ignored';
-  /** Drops malformed records without a word, since a message about one would disclose it. */
+  /**
+   * Drops malformed records without a word, since a message about one would disclose it. The encoding, the decimal mark
+   * and the order of dates are then never inferred. The delimiter and the header still are, unless they are given.
+   */
   readonly lenient?: boolean;
   /** The caller is done with a batch when it asks for the next, which may then overwrite it. */
   readonly transient?: boolean;

@@ -74,9 +74,12 @@ export async function detectFormat(source: DataSource): Promise<Format> {
   const binary = binaryFormat(await firstOf(readBytes(source)), name);
   if (binary) return binary;
   const start = await firstOf(readText(source, () => {}));
-  if (start.slice(0, 256).includes('\0') || (start !== '' && /\.(?:parquet|arrow|feather|np[yz])$/i.test(name))) {
+  if (start !== '' && /\.(?:parquet|arrow|feather|np[yz])$/i.test(name)) {
+    throw new InputError(`${name} does not begin as a file of its kind does. It is damaged, or has the wrong ending.`);
+  }
+  if (start.slice(0, 256).includes('\0')) {
     throw new InputError(
-      `${name} is damaged or in an unknown format. Use CSV, JSON Lines, Parquet, Arrow, .tns, .mtx, .npy or .npz.`,
+      `${name} has zero bytes, so it is not text, nor is it Parquet, Arrow, .npy or .npz. Save it as CSV.`,
     );
   }
   return textFormat(start, source);

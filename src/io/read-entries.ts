@@ -81,10 +81,11 @@ export async function* readEntries(
   notify: Notify,
 ): AsyncGenerator<EntryBatch> {
   const notifyOnce = request.lenient ? () => {} : withoutRepeats(notify);
+  const encoding = source.encoding ?? (request.lenient ? 'utf-8' : undefined);
   const folder = new WorkingFolder(request.scratchFolder);
   let first: EntryBatch | undefined;
   try {
-    for await (const part of partsOf(source, folder, notifyOnce)) {
+    for await (const part of partsOf({ ...source, encoding }, folder, notifyOnce)) {
       const [settled, asked] = first ? likeFirst(part, request, first.header) : [part, request];
       for await (const batch of readPart(settled, asked, folder, notifyOnce)) {
         first ??= batch;

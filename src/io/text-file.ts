@@ -110,6 +110,25 @@ async function* wholeLines(chunks: AsyncIterable<Buffer>, name: string): AsyncGe
 const withNewlines = (lines: Buffer): Buffer =>
   lines.includes(RETURN) ? Buffer.from(lines.toString('latin1').replace(/\r*\n|\r/g, '\n'), 'latin1') : lines;
 
+/** Text in a legacy encoding seldom spells a valid UTF-8 character by chance. */
+function isMostlyUtf8(lines: Buffer): boolean {
+  const foreign = lines.toString().match(/[^\p{ASCII}]/gu)!;
+  return 2 * foreign.filter((character) => character === '\ufffd').length <= foreign.length;
+}
+
+async function strayByteError(source: DataSource): Promise<InputError> {
+  let number = 0;
+  for await (const chunk of wholeLines(recoded(source), nameOf(source))) {
+    const lines = withNewlines(chunk).toString('latin1').split('\n');
+    const stray = lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1')));
+    number += stray < 0 ? lines.length - 1 : stray + 1;
+    if (stray >= 0) break;
+  }
+  return new InputError(
+    `${nameOf(source)}, line ${number}: a byte is not UTF-8, though other text is. Correct it, or give --encoding.`,
+  );
+}
+
 /**
  * A text file as chunks of whole lines in UTF-8, each line ending in LF, however it was saved. A chunk lasts until
  * the next is asked for.
@@ -127,10 +146,8 @@ export async function* readText(source: DataSource, notify: Notify): AsyncGenera
     else if (!legacy && isUtf8(lines)) {
       sawUtf8 = true;
       yield lines;
-    } else if (sawUtf8) {
-      throw new InputError(
-        `${name}: part of it is UTF-8 and part is not. Save it in one encoding, or give --encoding.`,
-      );
+    } else if (sawUtf8 || (!legacy && isMostlyUtf8(lines))) {
+      throw await strayByteError(source);
     } else {
       if (!legacy) notify(`${name} is not UTF-8, so it is read as Windows-1252. --encoding names another encoding.`);
       legacy ??= decoderFor('windows-1252');

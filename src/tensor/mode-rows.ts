@@ -2,6 +2,7 @@ import { InputError } from '../errors.js';
 import type { EntryHeader } from '../io/entry-batch.js';
 import { nameOf, type DataSource } from '../io/source.js';
 import { nameKey } from '../io/table/table.js';
+import { quoted } from '../io/values.js';
 import type { Notify } from '../model/model.js';
 import type { Mode } from './entries.js';
 import { sortLabels } from './label-order.js';
@@ -13,6 +14,20 @@ export function findMode(modeNames: readonly string[], given: string): number {
   const mode = named < 0 && /^\d+$/.test(given) ? Number(given) - 1 : named;
   if (mode >= 0 && mode < modeNames.length) return mode;
   throw new InputError(`There is no mode "${given}". The modes are ${modeNames.join(', ')}.`);
+}
+
+/** Labels stay as written, so two that differ by a no-break space or a composed accent alone are two rows. */
+function reportLookalikes(labels: readonly string[], name: string, notify: Notify): void {
+  const unusual = new Map<string, string>();
+  for (const label of labels) {
+    const plain = label.normalize('NFKC');
+    if (plain !== label) unusual.set(plain, label);
+  }
+  const twin = unusual.size > 0 ? labels.find((label) => unusual.has(label)) : undefined;
+  if (twin)
+    notify(
+      `Mode ${name} has two spellings of ${quoted(twin)} that look alike, such as with a no-break space. They count as two labels.`,
+    );
 }
 
 /** Gives each mode its rows and its length, from the labels that occur in it. */
@@ -28,6 +43,7 @@ export function layOutRows(
   const base = header.indexBase ?? (sorted.some((labels) => labels[0] === 0) ? 0 : 1);
   return sorted.map((occurring, mode) => {
     const name = header.modeNames[mode];
+    if (!(occurring instanceof Float64Array)) reportLookalikes(occurring, name, notify);
     const span = occurring instanceof Float64Array ? occurring.at(-1)! + 1 - base : 0;
     const length = header.shape?.[mode] ?? span;
     if (span > length) {

@@ -20,7 +20,7 @@ export interface CsvLayout extends Dialect {
   /** The first row's fields, be they names or data. */
   readonly first: readonly string[];
   readonly hasHeader: boolean;
-  /** Nothing but the rows' look told whether there is a header. */
+  /** The rows leave room for doubt about `hasHeader`. */
   readonly headerGuessed: boolean;
   /** Fields that hold anything: some programs end each line with a delimiter. */
   readonly usedFields: number;
@@ -84,6 +84,8 @@ function findDialect(text: string, source: DataSource): Dialect {
 /** A number or a date, in any spelling. */
 const isFigure = (field: string): boolean => /^[-+−]?[.,]?\d[\d\s.,:/'’eETZ+-]*$/.test(field);
 
+const patternOf = (field = ''): string => field.replace(/\d+/g, '0');
+
 const isComment = (row: Row): boolean => /^(?:#|\/\/|%)/.test(row.fields[0]);
 
 /** The columns' names, without the mark that NumPy puts before a header. */
@@ -102,21 +104,33 @@ function headerByFigures({ fields }: Row, body: readonly Row[]): boolean | undef
     const below = body.map((row) => row.fields[column] ?? '').filter((field) => !isMissing(field));
     return 2 * below.filter(isFigure).length > below.length;
   };
-  const last = fields.findLastIndex(Boolean);
-  if (isFigure(fields[last])) return false;
-  if (!isMissing(fields[last]) && overFigures(last)) return true;
   if (fields.some(isFigure)) return false;
-  return fields.some((field, column) => !isMissing(field) && overFigures(column)) ? true : undefined;
+  if (!fields.some((field, column) => !isMissing(field) && overFigures(column))) return undefined;
+  // "u1,i7,oops" above "u2,i3,4.5" is a row with a bad value.
+  const isNumberedLabel = (field: string, column: number): boolean =>
+    /\d/.test(field) && patternOf(field) === patternOf(body[0].fields[column]);
+  return !fields.slice(0, -1).every(isNumberedLabel);
+}
+
+/** A row with a figure counts as data, but "0,1,2" is also the header of an unnamed data frame. */
+function mayBeHeader({ fields }: Row, body: readonly Row[]): boolean {
+  if (fields.every((field, column) => field === String(column))) return true;
+  return (
+    body.length > 2 &&
+    fields.some(
+      (field, column) =>
+        !isFigure(field) && !isMissing(field) && body.every((row) => isFigure(row.fields[column] ?? '')),
+    )
+  );
 }
 
 /** Among rows of text, data is what recurs, what the model knows, or what is numbered like the rows below. */
 function resemblesData({ fields }: Row, body: readonly Row[], request: EntryRequest): boolean {
-  const pattern = (field = ''): string => field.replace(/\d+/g, '0');
   return fields.some((field, column) => {
     if (field === '') return false;
     const labels = request.labels?.[column];
     if (labels && labelLookup(labels)([field])[0] >= 0) return true;
-    return body.some((row) => pattern(row.fields[column]) === pattern(field));
+    return body.some((row) => patternOf(row.fields[column]) === patternOf(field));
   });
 }
 
@@ -152,7 +166,7 @@ export function findLayout(text: string, source: DataSource, request: EntryReque
     ...dialect,
     first: top.fields,
     hasHeader: known ?? !isData,
-    headerGuessed: known === undefined && !isData,
+    headerGuessed: source.header === undefined && (known === undefined ? !isData : !known && mayBeHeader(top, body)),
     usedFields,
     titles,
     start: top.start,

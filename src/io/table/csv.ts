@@ -109,7 +109,10 @@ export async function openCsv(
   const { first, hasHeader, titles, usedFields } = layout;
   if (titles > 0)
     notify(`${name}: passed over ${titles} ${titles === 1 ? 'line' : 'lines'} above the table. --skip sets how many.`);
-  if (layout.headerGuessed) notify(`${name}: the first row is taken as the header. If it is data, give --no-header.`);
+  if (layout.headerGuessed) {
+    const [taken, other, flag] = hasHeader ? ['the header', 'data', '--no-header'] : ['data', 'the header', '--header'];
+    notify(`${name}: the first row is taken as ${taken}. If it is ${other}, give ${flag}.`);
+  }
   return {
     name,
     columns: (hasHeader ? headerNames(first) : numberedColumns(first.length)).slice(0, usedFields),

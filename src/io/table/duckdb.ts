@@ -38,6 +38,28 @@ export async function describe(from: string): Promise<{ name: string; type: stri
 const STRING_WORDS = 4;
 const INLINE_BYTES = 12;
 const CACHE_BITS = 16;
+/** Far less than a page, so the bytes between two strings this close are readable. */
+const MAX_GAP = 512;
+
+const addressAt = (slots: Uint32Array, at: number): number => slots[at + 2] + slots[at + 3] * 2 ** 32;
+
+/** The memory of a long string and of those that follow it closely. Each call into the binding takes a microsecond. */
+function spanFrom(slots: Uint32Array, first: number): Buffer {
+  const start = addressAt(slots, first);
+  let end = start + slots[first];
+  for (let at = first + STRING_WORDS; at < slots.length; at += STRING_WORDS) {
+    if (slots[at] <= INLINE_BYTES) continue;
+    const address = addressAt(slots, at);
+    if (address < start || address > end + MAX_GAP) break;
+    end = Math.max(end, address + slots[at]);
+  }
+  const bytes = bindings.get_data_from_pointer(
+    slots.buffer as ArrayBuffer,
+    slots.byteOffset + 4 * first + 8,
+    end - start,
+  );
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
 
 /**
  * Reads columns that hold no null. DuckDB keeps a short string within its 16-byte slot, padded with zeros, so the
@@ -57,11 +79,17 @@ class ColumnReader {
     const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
     const words = new Uint32Array(data.buffer, data.byteOffset, data.length / 4);
     const texts: string[] = [];
+    let [span, spanAddress]: [Buffer, number] = [Buffer.alloc(0), 0];
     for (let at = 0; at < words.length; at += STRING_WORDS) {
       const length = words[at];
       if (length > INLINE_BYTES) {
-        const far = bindings.get_data_from_pointer(data.buffer as ArrayBuffer, data.byteOffset + 4 * at + 8, length);
-        texts.push(Buffer.from(far.buffer, far.byteOffset, length).toString().trim());
+        const offset = addressAt(words, at) - spanAddress;
+        if (offset >= 0 && offset + length <= span.length)
+          texts.push(span.toString('utf8', offset, offset + length).trim());
+        else {
+          [span, spanAddress] = [spanFrom(words, at), addressAt(words, at)];
+          texts.push(span.toString('utf8', 0, length).trim());
+        }
         continue;
       }
       let hash = length;
@@ -101,13 +129,17 @@ export async function* streamQuery({ from, texts, value }: Query): AsyncGenerato
   const empties = [...texts.map(() => "''"), ...(value ? [value.numeric ? "'nan'::double" : "''"] : [])];
   const columns = [...texts, ...(value ? [value.sql] : [])].map((sql, at) => `coalesce(${sql}, ${empties[at]})`);
   const { connection, close } = await connect();
+  let next: Promise<DuckDBDataChunk | null> | undefined;
   try {
     const result = await connection.stream(
       `select ${columns.join()}, false from ${from} union all select ${empties.join()}, true`,
     );
     const reader = new ColumnReader();
     const isNumeric = result.columnTypeId(columns.length - 1) === DuckDBTypeId.DOUBLE;
-    for (let chunk; (chunk = await result.fetchChunk()) && chunk.rowCount > 0;) {
+    next = result.fetchChunk();
+    for (let chunk; (chunk = await next) && chunk.rowCount > 0;) {
+      // DuckDB reads on, on its own thread, while this chunk is used.
+      next = result.fetchChunk();
       const isLast = chunk.getColumnVector(columns.length).getItem(chunk.rowCount - 1) === true;
       if (isLast && chunk.rowCount === 1) return;
       if (isLast) chunk.rowCount--;
@@ -121,6 +153,7 @@ export async function* streamQuery({ from, texts, value }: Query): AsyncGenerato
     await connection.run(`select max(hash(${columns.join()})) from ${from}`);
     throw new Error('DuckDB stopped before the end of the file');
   } finally {
+    await next?.catch(() => {});
     close();
   }
 }

@@ -24,6 +24,8 @@ function protectNumbers(line: string): string {
 function parseRecord(line: string): JsonRecord | string | undefined {
   const text = line.trim().replace(/,$/, '');
   if (text === '' || text === '[' || text === ']' || text.startsWith('#') || text.startsWith('//')) return undefined;
+  if (text === '{' || /^\[\s*\{/.test(text))
+    return `this is one JSON document, not a record on each line. Convert it with jq -c '.[]'.`;
   try {
     const record: unknown = JSON.parse(protectNumbers(text));
     return typeof record === 'object' && record ? (record as JsonRecord) : 'expected a JSON object.';

@@ -35,9 +35,12 @@ export async function* tableEntries(
   const columns = [...new Set(modes.map(({ column }) => column))];
   const timeColumns = new Set(modes.filter(({ part }) => part).map(({ column }) => column));
   const styles = new Map<number, DataSource['dates']>();
-  for (const column of timeColumns) styles.set(column, source.dates ?? (await findDateStyle(table, column)));
+  // A lenient reader lets no record decide how the others are read.
+  const searches = !request.lenient && !source.dates;
+  for (const column of timeColumns) styles.set(column, searches ? await findDateStyle(table, column) : source.dates);
   const times = modes.map(({ column, part }) => part && new TimeColumn(part, styles.get(column), source, notify));
-  const valueColumn = value && new ValueColumn(table, value.column, source.decimal);
+  const valueColumn =
+    value && new ValueColumn(table, value.column, source.decimal ?? (request.lenient ? 'point' : undefined));
   const header: EntryHeader = {
     modeNames: modes.map(({ name }) => name),
     valueName: counted ? 'count' : value?.name,

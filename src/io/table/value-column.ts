@@ -9,11 +9,9 @@ const SPELLINGS = {
   comma: /^[+-]?(?:\d*|[1-9]\d{0,2}(?:[.\s'’]\d{3})+)(?:,\d+)?(?:e[+-]?\d+)?$/i,
 };
 
-const withPlainMinus = (text: string): string => text.replace(/^−/, '-');
-
 /** The text in the spelling that Number() reads, if it is a number with this decimal mark. */
 function respell(text: string, mark: Mark): string | undefined {
-  const signed = withPlainMinus(text);
+  const signed = text.normalize('NFKC').replace(/^−/, '-');
   if (!SPELLINGS[mark].test(signed)) return undefined;
   const plain = mark === 'point' ? signed.replace(/[,\s'’]/g, '') : signed.replace(/[.\s'’]/g, '').replace(',', '.');
   return DECIMAL.test(plain) ? plain : undefined;
