@@ -3,7 +3,10 @@ import { didYouMean } from '../nearest.js';
 import type { Method } from './method.js';
 
 /** One line for each method. Each is loaded on demand, so that a thread pays only for the one it runs. */
-const loaders: Readonly<Record<string, () => Promise<Method>>> = {};
+const loaders: Readonly<Record<string, () => Promise<Method>>> = {
+  'cp-als': async () => (await import('./completion/cp-als.js')).cpAls,
+  'tucker-als': async () => (await import('./completion/tucker-als.js')).tuckerAls,
+};
 
 export const methodNames: readonly string[] = Object.keys(loaders);
 

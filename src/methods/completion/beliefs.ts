@@ -1,0 +1,151 @@
+// The learnt penalty. Rows are Gaussian, with a prior for each mode and one noise level, all re-estimated from the rows'
+// moments as in variational Bayes. A row's uncertainty reaches the other modes through its mode's average, which adds
+// a ridge in proportion to each row's entry count and so needs no covariance to be stored or sent.
+import { packedCell, triangle } from '../../kernels/completion/gram.js';
+import type { RowTotals } from '../../kernels/completion/row-solver.js';
+import { addDiagonal, diagonalOf, hadamard, matrix, matrixOf, subtract, type Matrix } from '../../linalg/matrix.js';
+import { invertPositive } from '../../linalg/solve.js';
+import { tensor } from '../../tensor/dense.js';
+import { expand, modeCross } from '../../tensor/mode-products.js';
+import { columnSquares, type Multilinear } from './multilinear.js';
+import type { CompletionJob } from './problem.js';
+
+export interface ModeBelief {
+  /** The prior of a row, its bias last. */
+  readonly mean: Float64Array;
+  readonly precision: Matrix;
+  /** Averages over the entries of their rows' a aᵀ and of those rows' variances, without the bias. */
+  readonly second: Matrix;
+  readonly variance: Float64Array;
+}
+
+export interface CoreBelief {
+  readonly precision: number;
+  readonly variance: Float64Array;
+}
+
+export interface Beliefs {
+  /** The variance of the noise. */
+  readonly noise: number;
+  readonly modes: readonly ModeBelief[];
+  readonly core?: CoreBelief;
+}
+
+/** Low, because a component that the prior switches off while the error is still large seldom comes back. */
+const FIRST_NOISE = 0.02;
+/** Iterations before the priors and the noise are first re-estimated. */
+export const WARM_UP = 3;
+export const SMALLEST_VARIANCE = 1e-12;
+
+export const diagonalMatrix = (values: ArrayLike<number>): Matrix =>
+  addDiagonal(matrix(values.length, values.length), values);
+
+export function packed({ rows, values }: Matrix, size = rows): Float64Array {
+  const cells = new Float64Array(triangle(size));
+  for (let row = 0; row < rows; row++) cells.set(values.subarray(row * rows, row * rows + row + 1), triangle(row));
+  return cells;
+}
+
+const unpacked = (cells: Float64Array, size: number): Matrix =>
+  matrixOf(size, size, (row, column) => cells[packedCell(row, column)]);
+
+/** Priors as wide as the model's own cells. */
+export function firstBeliefs({ data }: CompletionJob, model: Multilinear): Beliefs {
+  const modes = model.ranks.map((rank, mode): ModeBelief => {
+    const squares = columnSquares(model, mode, data.modes[mode].counts).map((sum) => sum / data.entries);
+    const widths = squares.map((square, column) => (column < rank ? Math.max(square, SMALLEST_VARIANCE) : 0.2));
+    return {
+      mean: new Float64Array(rank + 1),
+      precision: diagonalMatrix(widths.map((width) => 1 / width)),
+      second: diagonalMatrix(squares.subarray(0, rank)),
+      variance: new Float64Array(rank),
+    };
+  });
+  const { core } = model;
+  if (!core) return { noise: FIRST_NOISE, modes };
+  const variance = new Float64Array(core.length);
+  return { noise: FIRST_NOISE, modes, core: { precision: corePrecision(core, variance), variance } };
+}
+
+export function corePrecision(core: Float64Array, variance: Float64Array): number {
+  let [cells, squares] = [1, SMALLEST_VARIANCE];
+  core.forEach((value, cell) => {
+    squares += value * value + variance[cell];
+    if (value !== 0) cells++;
+  });
+  return cells / squares;
+}
+
+export const expectedSecond = ({ second, variance }: ModeBelief): Matrix => addDiagonal(second, variance);
+
+/** The covariance of an average entry's δ for the rows of `mode`. */
+export function spreadOf({ ranks, core }: Multilinear, beliefs: Beliefs, mode: number): Matrix {
+  const expected = beliefs.modes.map(expectedSecond);
+  const observed = beliefs.modes.map(({ second }) => second);
+  if (!core) {
+    const product = (moments: Matrix[]): Matrix =>
+      moments.filter((_, other) => other !== mode).reduce((a, b) => hadamard(a, b));
+    return subtract(product(expected), product(observed));
+  }
+  const cells = tensor(ranks, core);
+  const through = (moments: Matrix[]): Matrix => modeCross(expand(cells, moments, mode), cells, mode);
+  const weights = expected.map((moment) => matrix(1, moment.rows, diagonalOf(moment)));
+  const fromCore = expand(tensor(ranks, beliefs.core!.variance), weights, mode).values;
+  return addDiagonal(subtract(through(expected), through(observed)), fromCore);
+}
+
+export function withMoments(belief: ModeBelief, totals: RowTotals, entries: number): ModeBelief {
+  const rank = belief.variance.length;
+  return {
+    ...belief,
+    second: unpacked(
+      totals.weightedSecond.map((sum) => sum / entries),
+      rank,
+    ),
+    variance: totals.weightedVariance.slice(0, rank).map((sum) => sum / entries),
+  };
+}
+
+/** Correlations are shrunk as if `width` more rows had shown none, so that a short mode keeps a proper prior. */
+export function precisionFrom(covariance: Matrix, rows: number): Matrix {
+  const width = covariance.rows;
+  const deviations = diagonalOf(covariance).map((variance) => Math.sqrt(Math.max(variance, SMALLEST_VARIANCE)));
+  const unscaled = (from: Matrix, row: number, column: number): number =>
+    from.values[row * width + column] / (deviations[row] * deviations[column]);
+  const correlation = matrixOf(width, width, (row, column) =>
+    row === column ? 1 : (unscaled(covariance, row, column) * rows) / (rows + width),
+  );
+  const inverse = invertPositive(correlation);
+  return matrixOf(width, width, (row, column) => unscaled(inverse, row, column));
+}
+
+export function withPrior(belief: ModeBelief, totals: RowTotals, rows: number): ModeBelief {
+  const mean = totals.sum.map((sum) => sum / (rows + 1));
+  const covariance = matrixOf(mean.length, mean.length, (row, column) => {
+    const scatter = totals.second[packedCell(row, column)] - (rows + 1) * mean[row] * mean[column];
+    return (scatter + (row === column ? totals.variance[row] : 0)) / rows;
+  });
+  return { ...belief, mean, precision: precisionFrom(covariance, rows) };
+}
+
+/** For a pruned factor: the prior describes the cells that are left, and pulls them to zero, each by itself. */
+export function withSparsePrior(belief: ModeBelief, totals: RowTotals): ModeBelief {
+  const precisions = totals.unpruned.map((cells, column) => {
+    const squares = totals.second[packedCell(column, column)] + totals.variance[column];
+    return Math.max(cells, 1) / Math.max(squares, SMALLEST_VARIANCE);
+  });
+  return { ...belief, mean: new Float64Array(precisions.length), precision: diagonalMatrix(precisions) };
+}
+
+/** The belief about the listed components of a CP mode. */
+export function keepComponents(belief: ModeBelief, kept: readonly number[]): ModeBelief {
+  const pick = ({ rows, values }: Matrix, cells: readonly number[]): Matrix =>
+    matrixOf(cells.length, cells.length, (row, column) => values[cells[row] * rows + cells[column]]);
+  const withBias = [...kept, belief.variance.length];
+  return {
+    mean: Float64Array.from(withBias, (column) => belief.mean[column]),
+    precision: pick(belief.precision, withBias),
+    second: pick(belief.second, kept),
+    variance: Float64Array.from(kept, (column) => belief.variance[column]),
+  };
+}

@@ -1,0 +1,122 @@
+// One sweep of alternating updates: each mode's rows, then the core.
+import type { RowPenalty } from '../../kernels/completion/row-solver.js';
+import { diagonalOf, matrix, scale } from '../../linalg/matrix.js';
+import { timesVector } from '../../linalg/products.js';
+import {
+  diagonalMatrix,
+  packed,
+  SMALLEST_VARIANCE,
+  spreadOf,
+  withMoments,
+  withPrior,
+  withSparsePrior,
+  type Beliefs,
+} from './beliefs.js';
+import { refitCore } from './core.js';
+import { squaredError } from './errors.js';
+import { rowsOf, type Multilinear } from './multilinear.js';
+import { trainingEntries, type CompletionJob } from './problem.js';
+import { refitMode } from './rows.js';
+import { fittedPart } from './shard-design.js';
+
+/** Cells that are held at zero, laid out like the model. */
+export interface Pruned {
+  readonly factors: readonly Uint8Array[];
+  readonly core: Uint8Array;
+}
+
+export interface Fit {
+  readonly model: Multilinear;
+  /** Absent under a fixed penalty. */
+  readonly beliefs?: Beliefs;
+  readonly pruned?: Pruned;
+}
+
+export interface SweepRules {
+  readonly holdingOut: boolean;
+  /** Whether to re-estimate the priors and the noise. */
+  readonly learning: boolean;
+  readonly l1?: boolean;
+  /** Passes of coordinate descent. By default a row with no constraint is solved exactly. */
+  readonly passes?: number;
+}
+
+const CONSTRAINED_PASSES = 6;
+/** Below this share of Σ y², the error that the row sums give is mostly cancellation. */
+const NEAR_EXACT = 1e-4;
+
+export function passesFor({ options }: CompletionJob, fit: Fit, rules: SweepRules): number {
+  return rules.passes ?? (options.nonnegative || rules.l1 || fit.pruned ? CONSTRAINED_PASSES : 0);
+}
+
+export function rowPenalty(job: CompletionJob, fit: Fit, mode: number, rules: SweepRules): RowPenalty {
+  const { model, beliefs } = fit;
+  const rank = model.ranks[mode];
+  const width = rank + 1;
+  const solving = { sweeps: passesFor(job, fit, rules), nonnegative: job.options.nonnegative };
+  // A bias is never meant to be sparse, so it keeps a quadratic penalty.
+  const isL1 = (column: number): boolean => rules.l1 === true && column < rank;
+  const byColumn = (value: (column: number) => number): Float64Array =>
+    new Float64Array(width).map((_, column) => value(column));
+  if (!beliefs) {
+    const lambda = job.options.lambda!;
+    return {
+      ...solving,
+      precision: packed(diagonalMatrix(byColumn((column) => (isL1(column) ? 0 : lambda)))),
+      threshold: byColumn((column) => (isL1(column) ? lambda / 2 : 0)),
+      spread: packed(matrix(width, width)),
+      pull: new Float64Array(width),
+      moments: false,
+      noise: 0,
+    };
+  }
+  const { noise } = beliefs;
+  const prior = beliefs.modes[mode];
+  // Under L1, half of the prior's weight goes to a Laplace law of the same variance.
+  const precision = scale(prior.precision, rules.l1 ? noise / 2 : noise);
+  const precisions = diagonalOf(prior.precision);
+  return {
+    ...solving,
+    precision: packed(precision),
+    threshold: byColumn((column) => (isL1(column) ? noise * Math.sqrt(precisions[column] / 2) : 0)),
+    spread: packed(spreadOf(model, beliefs, mode), width),
+    pull: timesVector(precision, prior.mean),
+    moments: true,
+    noise,
+  };
+}
+
+export async function sweep(
+  job: CompletionJob,
+  start: Fit,
+  rules: SweepRules,
+): Promise<{ fit: Fit; squaredError: number }> {
+  const part = fittedPart(rules.holdingOut);
+  const entries = trainingEntries(job.data, rules.holdingOut);
+  let fit = start;
+  let [error, squaredTargets, uncertainty] = [0, 0, 0];
+  for (const mode of start.model.ranks.keys()) {
+    const { model, beliefs, pruned } = fit;
+    const penalty = rowPenalty(job, fit, mode, rules);
+    const { factor, totals } = await refitMode(job, model, { mode, part, penalty, pruned: pruned?.factors[mode] });
+    fit = { ...fit, model: { ...model, factors: model.factors.with(mode, factor) } };
+    ({ squaredError: error, squaredTargets } = totals);
+    if (!beliefs) continue;
+    uncertainty += totals.uncertainty;
+    let belief = withMoments(beliefs.modes[mode], totals, entries);
+    if (rules.learning)
+      belief = pruned ? withSparsePrior(belief, totals) : withPrior(belief, totals, rowsOf(model, mode));
+    fit = { ...fit, beliefs: { ...beliefs, modes: beliefs.modes.with(mode, belief) } };
+  }
+  if (fit.model.core) {
+    const core = await refitCore(job, fit, { ...rules, passes: passesFor(job, fit, rules) });
+    fit = core.fit;
+    error -= core.errorDrop;
+    uncertainty += core.uncertainty;
+  }
+  if (error < NEAR_EXACT * squaredTargets) error = await squaredError(job, fit.model, part);
+  if (fit.beliefs && rules.learning) {
+    fit = { ...fit, beliefs: { ...fit.beliefs, noise: Math.max((error + uncertainty) / entries, SMALLEST_VARIANCE) } };
+  }
+  return { fit, squaredError: error };
+}
