@@ -6,6 +6,9 @@ import type { Method } from './method.js';
 const loaders: Readonly<Record<string, () => Promise<Method>>> = {
   'cp-als': async () => (await import('./completion/cp-als.js')).cpAls,
   'tucker-als': async () => (await import('./completion/tucker-als.js')).tuckerAls,
+  vest: async () => (await import('./completion/vest.js')).vest,
+  'cp-ccd': async () => (await import('./completion/cp-ccd.js')).cpCcd,
+  'cp-sgd': async () => (await import('./completion/cp-sgd.js')).cpSgd,
 };
 
 export const methodNames: readonly string[] = Object.keys(loaders);

@@ -45,13 +45,12 @@ export interface RowTotals {
   readonly sum: Float64Array;
   readonly variance: Float64Array;
   readonly weightedVariance: Float64Array;
-  readonly unpruned: Float64Array;
   readonly second: Float64Array;
   readonly weightedSecond: Float64Array;
 }
 
 export const allocateTotals = (rank: number): Float64Array =>
-  new Float64Array(3 + 4 * (rank + 1) + 2 * triangle(rank + 1));
+  new Float64Array(3 + 3 * (rank + 1) + 2 * triangle(rank + 1));
 
 /** The arrays are views of `totals`. */
 export function readTotals(totals: Float64Array, rank: number): RowTotals {
@@ -65,7 +64,6 @@ export function readTotals(totals: Float64Array, rank: number): RowTotals {
     sum: next(width),
     variance: next(width),
     weightedVariance: next(width),
-    unpruned: next(width),
     second: next(triangle(width)),
     weightedSecond: next(triangle(width)),
   };
@@ -139,13 +137,11 @@ function solveRow(problem: RowProblem, index: number, gram: Float64Array): void 
     totals[0] -= value * (slope + gram[packedCell(width, column)]);
     problem.out[first + column] = problem.assess ? value * (2 * slope + value * gram[own]) : value;
     if (!problem.moments) return;
-    const free = problem.pruned?.[first + column] ? 0 : 1;
-    const variance = system[own] > 0 ? (problem.noise * free) / system[own] : 0;
+    const variance = system[own] > 0 ? problem.noise / system[own] : 0;
     totals[2] += variance * gram[own];
     moments.sum[column] += value;
     moments.variance[column] += variance;
     moments.weightedVariance[column] += variance * count;
-    moments.unpruned[column] += free;
     for (let other = 0; other <= column; other++) {
       moments.second[triangle(column) + other] += value * row[other];
       moments.weightedSecond[triangle(column) + other] += count * value * row[other];

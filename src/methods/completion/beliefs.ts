@@ -128,12 +128,14 @@ export function withPrior(belief: ModeBelief, totals: RowTotals, rows: number): 
   return { ...belief, mean, precision: precisionFrom(covariance, rows) };
 }
 
-/** For a pruned factor: the prior describes the cells that are left, and pulls them to zero, each by itself. */
-export function withSparsePrior(belief: ModeBelief, totals: RowTotals): ModeBelief {
-  const precisions = totals.unpruned.map((cells, column) => {
-    const squares = totals.second[packedCell(column, column)] + totals.variance[column];
-    return Math.max(cells, 1) / Math.max(squares, SMALLEST_VARIANCE);
-  });
+/**
+ * For a pruned factor, whose cells are each pulled to zero. Pruned cells count too: a prior fitted to the survivors
+ * alone would be too wide, since they were picked for being large.
+ */
+export function withSparsePrior(belief: ModeBelief, totals: RowTotals, rows: number): ModeBelief {
+  const precisions = totals.variance.map(
+    (variance, column) => rows / Math.max(totals.second[packedCell(column, column)] + variance, SMALLEST_VARIANCE),
+  );
   return { ...belief, mean: new Float64Array(precisions.length), precision: diagonalMatrix(precisions) };
 }
 

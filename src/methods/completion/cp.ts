@@ -4,12 +4,13 @@ import { z } from 'zod';
 import { InputError } from '../../errors.js';
 import { descendingOrder } from '../../linalg/vector.js';
 import type { Metrics } from '../../model/model.js';
-import type { Iteration } from '../method.js';
+import type { SparseData } from '../../tensor/entries.js';
+import type { Iteration, MemoryNeed } from '../method.js';
 import { ranksFor } from '../options.js';
 import { firstBeliefs, keepComponents } from './beliefs.js';
 import { allocateFactor, columnSquares, pickColumns, randomFactor, rowsOf } from './multilinear.js';
 import { completionFields, type CompletionOptions } from './options.js';
-import { FEW_ITERATIONS, rowCounts, unitsOf, type CompletionJob } from './problem.js';
+import { FEW_ITERATIONS, memoryFor, rowCounts, unitsOf, type CompletionJob } from './problem.js';
 import { advance, begin, type Progress } from './schedule.js';
 import type { Fit } from './sweep.js';
 
@@ -34,33 +35,37 @@ export function cpRank({ rank }: CpOptions, order: number): number {
   throw new InputError(`--rank ${ranks.join()}: a CP model has one rank; give one number, or use tucker-als`);
 }
 
-/** The ranks at the start. A fixed penalty asks for the textbook algorithm, which has no spare components. */
-export function searchRanks(options: CpOptions, order: number): number[] {
-  const rank = cpRank(options, order);
-  const searches = options.lambda === undefined && options.maxIterations >= FEW_ITERATIONS;
-  return new Array<number>(order).fill(rank + (searches ? Math.min(8, Math.max(3, Math.ceil(0.4 * rank))) : 0));
-}
+/** A fixed penalty asks for the textbook algorithm, which has no spare components. */
+export const searches = (options: CompletionOptions): boolean =>
+  options.lambda === undefined && options.maxIterations >= FEW_ITERATIONS;
+
+export const withSpare = (rank: number): number => rank + Math.min(8, Math.max(3, Math.ceil(0.4 * rank)));
+
+export const cpMemory = (data: SparseData, options: CpOptions): MemoryNeed =>
+  memoryFor(
+    data,
+    data.modes.map(() => withSpare(cpRank(options, data.modes.length))),
+  );
 
 export interface CpState {
   readonly fit: Fit;
   readonly progress: Progress;
 }
 
-export function startCp(job: CompletionJob<CpOptions>): CpState {
-  const { options } = job;
+/** Predictions start at the size of the values. */
+export function randomCp(job: CompletionJob, rank: number): Fit {
+  const { seed, nonnegative, lambda } = job.options;
   const rows = rowCounts(job.data);
-  const ranks = searchRanks(options, rows.length);
-  const terms = options.nonnegative ? ranks[0] : Math.sqrt(ranks[0]);
-  const start = {
-    seed: options.seed,
-    size: (unitsOf(job).magnitude / terms) ** (1 / rows.length),
-    positive: options.nonnegative,
-  };
-  const model = { ranks, factors: rows.map((count, mode) => randomFactor(count, ranks[mode], mode, start)) };
-  return {
-    fit: { model, beliefs: options.lambda === undefined ? firstBeliefs(job, model) : undefined },
-    progress: begin(ranks[0] > cpRank(options, rows.length) ? 'search' : 'refine'),
-  };
+  const size = (unitsOf(job).magnitude / (nonnegative ? rank : Math.sqrt(rank))) ** (1 / rows.length);
+  const factors = rows.map((count, mode) => randomFactor(count, rank, mode, { seed, size, positive: nonnegative }));
+  const model = { ranks: rows.map(() => rank), factors };
+  return { model, beliefs: lambda === undefined ? firstBeliefs(job, model) : undefined };
+}
+
+export function startCp(job: CompletionJob<CpOptions>): CpState {
+  const rank = cpRank(job.options, job.data.modes.length);
+  if (searches(job.options)) return { fit: randomCp(job, withSpare(rank)), progress: begin('search') };
+  return { fit: randomCp(job, rank), progress: begin('refine') };
 }
 
 function keepStrongest({ data }: CompletionJob, { model, beliefs }: Fit, rank: number): Fit {

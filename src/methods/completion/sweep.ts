@@ -2,6 +2,7 @@
 import type { RowPenalty } from '../../kernels/completion/row-solver.js';
 import { diagonalOf, matrix, scale } from '../../linalg/matrix.js';
 import { timesVector } from '../../linalg/products.js';
+import type { Metrics } from '../../model/model.js';
 import {
   diagonalMatrix,
   packed,
@@ -17,6 +18,7 @@ import { squaredError } from './errors.js';
 import { rowsOf, type Multilinear } from './multilinear.js';
 import { trainingEntries, type CompletionJob } from './problem.js';
 import { refitMode } from './rows.js';
+import { measure } from './schedule.js';
 import { fittedPart } from './shard-design.js';
 
 /** Cells that are held at zero, laid out like the model. */
@@ -86,11 +88,7 @@ export function rowPenalty(job: CompletionJob, fit: Fit, mode: number, rules: Sw
   };
 }
 
-export async function sweep(
-  job: CompletionJob,
-  start: Fit,
-  rules: SweepRules,
-): Promise<{ fit: Fit; squaredError: number }> {
+async function sweep(job: CompletionJob, start: Fit, rules: SweepRules): Promise<{ fit: Fit; squaredError: number }> {
   const part = fittedPart(rules.holdingOut);
   const entries = trainingEntries(job.data, rules.holdingOut);
   let fit = start;
@@ -104,8 +102,7 @@ export async function sweep(
     if (!beliefs) continue;
     uncertainty += totals.uncertainty;
     let belief = withMoments(beliefs.modes[mode], totals, entries);
-    if (rules.learning)
-      belief = pruned ? withSparsePrior(belief, totals) : withPrior(belief, totals, rowsOf(model, mode));
+    if (rules.learning) belief = (pruned ? withSparsePrior : withPrior)(belief, totals, rowsOf(model, mode));
     fit = { ...fit, beliefs: { ...beliefs, modes: beliefs.modes.with(mode, belief) } };
   }
   if (fit.model.core) {
@@ -119,4 +116,16 @@ export async function sweep(
     fit = { ...fit, beliefs: { ...fit.beliefs, noise: Math.max((error + uncertainty) / entries, SMALLEST_VARIANCE) } };
   }
   return { fit, squaredError: error };
+}
+
+export async function measuredSweep(
+  job: CompletionJob,
+  start: Fit,
+  rules: SweepRules,
+): Promise<{ fit: Fit; metrics: Metrics }> {
+  const { fit, squaredError: error } = await sweep(job, start, rules);
+  return {
+    fit,
+    metrics: await measure(job, rules.holdingOut, error, () => squaredError(job, fit.model, 'validation')),
+  };
 }

@@ -3,12 +3,13 @@ import { completionAbilities } from '../../model/completion/abilities.js';
 import type { SparseData } from '../../tensor/entries.js';
 import type { Method } from '../method.js';
 import { WARM_UP } from './beliefs.js';
-import { score, squaredError } from './errors.js';
+import { score } from './errors.js';
 import { loadProblem } from './problem.js';
 import { resultOf } from './result.js';
-import { advance, begin, isHoldingOut, measure, type Progress } from './schedule.js';
-import { sweep, type Fit } from './sweep.js';
-import { givenRanks, startTucker, tuckerFields, tuckerMemory, tuckerSteps, type TuckerOptions } from './tucker.js';
+import { advance, isHoldingOut, type Progress } from './schedule.js';
+import { measuredSweep, type Fit } from './sweep.js';
+import { givenRanks, tuckerFields, tuckerMemory, tuckerSteps, type TuckerOptions } from './tucker.js';
+import { compress, startTucker } from './tucker-start.js';
 
 export const tuckerAls: Method<TuckerOptions, SparseData, { readonly fit: Fit; readonly progress: Progress }> = {
   name: 'tucker-als',
@@ -22,16 +23,14 @@ export const tuckerAls: Method<TuckerOptions, SparseData, { readonly fit: Fit; r
     loadProblem(source, options, blocks, notify, { kind: 'rows', checkOrder: (order) => givenRanks(options, order) }),
   memory: tuckerMemory,
 
-  start: (job) => ({ fit: startTucker(job), progress: begin('refine') }),
+  start: startTucker,
 
   async iterate(job, state, iteration) {
-    const holdingOut = isHoldingOut(job, state.progress);
-    const swept = await sweep(job, state.fit, { holdingOut, learning: iteration > WARM_UP });
-    const metrics = await measure(job, holdingOut, swept.squaredError, () =>
-      squaredError(job, swept.fit.model, 'validation'),
-    );
+    const rules = { holdingOut: isHoldingOut(job, state.progress), learning: iteration > WARM_UP };
+    const { fit, metrics } = await measuredSweep(job, state.fit, rules);
     const { progress, done } = advance(job, state.progress, metrics, iteration);
-    return { state: { fit: swept.fit, progress }, metrics, done };
+    const searched = state.progress.stage === 'search' && progress.stage !== 'search';
+    return { state: { fit: searched ? compress(job, fit) : fit, progress }, metrics, done };
   },
 
   finish: async (job, { fit, progress }) => resultOf(job, fit.model, progress, await score(job, fit.model)),

@@ -5,15 +5,13 @@ import { sizeOf } from '../../tensor/dense.js';
 import type { SparseData } from '../../tensor/entries.js';
 import type { MemoryNeed, Step } from '../method.js';
 import { ranksFor } from '../options.js';
-import { firstBeliefs } from './beliefs.js';
 import { sumKronecker } from './core-sums.js';
 import { formsCoreGram } from './core.js';
+import { withSpare } from './cp.js';
 import { scoreEntries, sumSquaredError } from './errors.js';
-import { randomCore, randomFactor } from './multilinear.js';
 import { completionFields, MAX_SOLVED_RANK, type CompletionOptions } from './options.js';
-import { memoryFor, rowCounts, unitsOf, type CompletionJob } from './problem.js';
+import { memoryFor, rowCounts } from './problem.js';
 import { updateRows } from './rows.js';
-import type { Fit } from './sweep.js';
 
 const MAX_CORE_CELLS = 1 << 20;
 /** Without --rank, each mode gets the largest rank up to 10 that keeps the core within this. */
@@ -41,7 +39,7 @@ export function givenRanks({ rank }: TuckerOptions, order: number): number[] | u
   );
 }
 
-function tuckerRanks(options: TuckerOptions, data: SparseData): number[] {
+export function tuckerRanks(options: TuckerOptions, data: SparseData): number[] {
   const rows = rowCounts(data);
   const capped = (cap: number): number[] => rows.map((count) => Math.min(count, cap));
   let cap = 10;
@@ -52,17 +50,6 @@ function tuckerRanks(options: TuckerOptions, data: SparseData): number[] {
 export function tuckerMemory(data: SparseData, options: TuckerOptions): MemoryNeed {
   const ranks = tuckerRanks(options, data);
   const cells = sizeOf(ranks);
-  return memoryFor(data, ranks, 8 * cells * (formsCoreGram(ranks) ? 5 * cells : 40));
-}
-
-/** With `uniform`, every cell starts in (0, 1); otherwise predictions start at the size of the values. */
-export function startTucker(job: CompletionJob<TuckerOptions>, uniform = false): Fit {
-  const { seed, nonnegative, lambda } = job.options;
-  const ranks = tuckerRanks(job.options, job.data);
-  const terms = nonnegative ? sizeOf(ranks) : Math.sqrt(sizeOf(ranks));
-  const size = uniform ? 0.5 : (unitsOf(job).magnitude / terms) ** (1 / (ranks.length + 1));
-  const start = { seed, size, positive: uniform || nonnegative };
-  const factors = rowCounts(job.data).map((rows, mode) => randomFactor(rows, ranks[mode], mode, start));
-  const model = { ranks, factors, core: randomCore(ranks, start) };
-  return { model, beliefs: lambda === undefined ? firstBeliefs(job, model) : undefined };
+  const widest = ranks.map(() => withSpare(Math.max(...ranks)));
+  return memoryFor(data, widest, 8 * cells * (formsCoreGram(ranks) ? 5 * cells : 40));
 }

@@ -10,7 +10,7 @@ namespace {
 constexpr double DEPENDENT = 1e-7;
 constexpr Doubles ZERO = {};
 
-size_t totalsLength(size_t width) { return 3 + 4 * width + 2 * triangle(width); }
+size_t totalsLength(size_t width) { return 3 + 3 * width + 2 * triangle(width); }
 
 INLINE Doubles squareRoot(Doubles value) {
 #pragma GCC unroll 8
@@ -153,15 +153,14 @@ void RowSolver::measure(Doubles present) {
   totals[0] += present > 0 ? error : ZERO;
   totals[1] += present > 0 ? cross[width] : ZERO;
   if (!problem.wantsMoments) return;
-  Doubles *vectors = &totals[3], *second = vectors + 4 * width, *weighted = second + triangle(width);
+  Doubles *vectors = &totals[3], *second = vectors + 3 * width, *weighted = second + triangle(width);
   for (size_t row = 0; row < width; row++) {
-    const Doubles value = values[row] * present, counted = value * count, free = unpruned[row] * present;
-    const Doubles variance = diagonal[row] > 0 ? problem.noise * free / diagonal[row] : ZERO;
+    const Doubles value = values[row] * present, counted = value * count;
+    const Doubles variance = diagonal[row] > 0 ? problem.noise * present / diagonal[row] : ZERO;
     totals[2] += variance * gram[triangle(row) + row];
     vectors[row] += value;
     vectors[width + row] += variance;
     vectors[2 * width + row] += variance * count;
-    vectors[3 * width + row] += free;
     for (size_t column = 0, cell = triangle(row); column <= row; column++, cell++) {
       second[cell] += value * values[column];
       weighted[cell] += counted * values[column];

@@ -1,0 +1,61 @@
+// A Tucker fit from a random start often settles with a direction missing. CP with spare components finds the
+// directions more surely and at less cost, so by default a Tucker fit begins as CP and is then compressed.
+import { hadamard, joinColumns, matrix, sliceColumns, stackRows } from '../../linalg/matrix.js';
+import { multiply } from '../../linalg/products.js';
+import { addScaled } from '../../linalg/vector.js';
+import { sizeOf } from '../../tensor/dense.js';
+import { cpTensor } from '../../tensor/mode-products.js';
+import { principalAxes } from './axes.js';
+import { firstBeliefs } from './beliefs.js';
+import { randomCp, searches, withSpare } from './cp.js';
+import { factorMatrix, randomCore, randomFactor, withCells, type Multilinear } from './multilinear.js';
+import { rowCounts, unitsOf, type CompletionJob } from './problem.js';
+import { begin, type Progress } from './schedule.js';
+import type { Fit } from './sweep.js';
+import { tuckerRanks, type TuckerOptions } from './tucker.js';
+
+type TuckerJob = CompletionJob<TuckerOptions>;
+
+/** With `uniform`, every cell starts in (0, 1); otherwise predictions start at the size of the values. */
+export function randomTucker(job: TuckerJob, uniform = false): Fit {
+  const { seed, nonnegative, lambda } = job.options;
+  const ranks = tuckerRanks(job.options, job.data);
+  const terms = nonnegative ? sizeOf(ranks) : Math.sqrt(sizeOf(ranks));
+  const size = uniform ? 0.5 : (unitsOf(job).magnitude / terms) ** (1 / (ranks.length + 1));
+  const start = { seed, size, positive: uniform || nonnegative };
+  const factors = rowCounts(job.data).map((rows, mode) => randomFactor(rows, ranks[mode], mode, start));
+  const model = { ranks, factors, core: randomCore(ranks, start) };
+  return { model, beliefs: lambda === undefined ? firstBeliefs(job, model) : undefined };
+}
+
+export function startTucker(job: TuckerJob): { fit: Fit; progress: Progress } {
+  // Compression turns the factors, which would not keep their sign.
+  if (!searches(job.options) || job.options.nonnegative) return { fit: randomTucker(job), progress: begin('refine') };
+  return { fit: randomCp(job, withSpare(Math.max(...tuckerRanks(job.options, job.data)))), progress: begin('search') };
+}
+
+/** Directions that CP did not use start at random, with a faint core through which they can grow. */
+export function compress(job: TuckerJob, { model: cp, beliefs }: Fit): Fit {
+  const ranks = tuckerRanks(job.options, job.data);
+  const rows = rowCounts(job.data);
+  const moments = beliefs!.modes.map(({ second }) => second);
+  const axes = ranks.map((rank, mode) => {
+    const rest = moments.filter((_, other) => other !== mode).reduce((a, b) => hadamard(a, b));
+    return principalAxes(moments[mode], rest, rank);
+  });
+  const start = { seed: job.options.seed, size: 1, positive: false };
+  const random: Multilinear = {
+    ranks,
+    factors: ranks.map((rank, mode) => randomFactor(rows[mode], rank, mode, start)),
+  };
+  const factors = axes.map(({ to }, mode) => {
+    const unused = sliceColumns(factorMatrix(random, mode), to.columns, ranks[mode]);
+    return withCells(cp, mode, joinColumns([multiply(factorMatrix(cp, mode), to), unused]));
+  });
+  const core = cpTensor(
+    axes.map(({ from }, mode) => stackRows([from, matrix(ranks[mode] - from.rows, from.columns)])),
+  ).values;
+  addScaled(core, 0.1 * Math.sqrt(beliefs!.noise / core.length), randomCore(ranks, start));
+  const model = { ranks, factors, core };
+  return { model, beliefs: { ...firstBeliefs(job, model), noise: beliefs!.noise } };
+}

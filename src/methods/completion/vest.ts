@@ -1,0 +1,136 @@
+// Park, Jang and Sael, "VeST: Very Sparse Tucker Factorization of Large-Scale Tensors": update, prune the least
+// responsible cells, and repeat. By default the model is first fitted and rotated; --no-rotate prunes from the start.
+import { z } from 'zod';
+import { completionAbilities } from '../../model/completion/abilities.js';
+import type { Metrics } from '../../model/model.js';
+import type { SparseData } from '../../tensor/entries.js';
+import type { Iteration, Method } from '../method.js';
+import { firstBeliefs, WARM_UP } from './beliefs.js';
+import { score } from './errors.js';
+import { pickColumns, type Multilinear } from './multilinear.js';
+import { loadProblem, type CompletionJob } from './problem.js';
+import { magnitudes, prune, responsibilities } from './pruning.js';
+import { judge, nextShare, startPruning, type Pruning } from './pruning-plan.js';
+import { resultOf, sparsityOf } from './result.js';
+import { rotated } from './rotation.js';
+import { advance, begin, isHoldingOut, lastRefinement, record, type Progress } from './schedule.js';
+import { measuredSweep, type Fit } from './sweep.js';
+import { givenRanks, tuckerFields, tuckerMemory, tuckerSteps } from './tucker.js';
+import { compress, randomTucker, startTucker } from './tucker-start.js';
+
+const options = z.strictObject({
+  ...tuckerFields,
+  sparsity: z
+    .union([z.literal('auto'), z.number().min(0).max(0.999)])
+    .default('auto')
+    .describe('share of zeros in the core and factors; auto prunes until the error starts to rise'),
+  penalty: z.enum(['frobenius', 'l1']).default('frobenius').describe('penalise squares or absolute values'),
+  pruneBy: z
+    .enum(['responsibility', 'magnitude'])
+    .default('responsibility')
+    .describe('what decides which cells go first'),
+  rotate: z.boolean().default(true).describe('fit first, and turn each factor to its sparsest basis before pruning'),
+});
+
+type Options = z.infer<typeof options>;
+type VestJob = CompletionJob<Options>;
+
+interface State {
+  readonly fit: Fit;
+  readonly progress: Progress;
+  /** Absent while the dense model is fitted. */
+  readonly pruning?: Pruning;
+}
+
+/** The dense fit may use this share of the iterations. */
+const DENSE_SHARE = 0.55;
+
+const sparsity = (model: Multilinear): number =>
+  sparsityOf([model.core!, ...model.ranks.map((rank, mode) => pickColumns(model, mode, [...Array(rank).keys()]))]);
+
+function sweepOnce(
+  job: VestJob,
+  { fit, progress, pruning }: State,
+  iteration: number,
+): Promise<{ fit: Fit; metrics: Metrics }> {
+  const { penalty, rotate, lambda } = job.options;
+  return measuredSweep(job, fit, {
+    holdingOut: isHoldingOut(job, progress),
+    learning: iteration > WARM_UP,
+    // A learnt L1 penalty means nothing until the basis is chosen.
+    l1: penalty === 'l1' && (pruning !== undefined || lambda !== undefined),
+    passes: rotate ? undefined : 1,
+  });
+}
+
+/** The dense fit sees a shorter job, and a looser tolerance because more fitting follows. */
+async function fitDense(job: VestJob, state: State, iteration: number): Promise<Iteration<State>> {
+  const { maxIterations, tolerance, nonnegative } = job.options;
+  const { fit, metrics } = await sweepOnce(job, state, iteration);
+  const shorter = { ...job.options, maxIterations: Math.floor(DENSE_SHARE * maxIterations), tolerance: 3 * tolerance };
+  const { progress, done } = advance({ ...job, options: shorter }, state.progress, metrics, iteration);
+  if (!done && progress.stage !== 'final') {
+    const searched = progress.stage !== state.progress.stage;
+    return { state: { fit: searched ? compress(job, fit) : fit, progress }, metrics, done: false };
+  }
+  const model = nonnegative ? fit.model : rotated(fit.model);
+  const beliefs = fit.beliefs && { ...firstBeliefs(job, model), noise: fit.beliefs.noise };
+  return {
+    state: { fit: { model, beliefs }, progress: begin('refine', progress), pruning: startPruning(job.options) },
+    metrics,
+    done: false,
+  };
+}
+
+async function fitSparse(job: VestJob, state: State, plan: Pruning, iteration: number): Promise<Iteration<State>> {
+  const holdingOut = isHoldingOut(job, state.progress);
+  const iterationsLeft = lastRefinement(job, state.progress) - iteration;
+  let pruning = nextShare(job.options, plan, iterationsLeft);
+  let { fit } = state;
+  if (pruning.share > plan.share) {
+    const scores =
+      job.options.pruneBy === 'magnitude' ? magnitudes(fit.model) : await responsibilities(job, fit, holdingOut);
+    fit = prune(fit, scores, pruning.share);
+  }
+  let metrics: Metrics;
+  ({ fit, metrics } = await sweepOnce(job, { ...state, fit }, iteration));
+  if (pruning.active) ({ pruning, fit, metrics } = judge(job, pruning, { fit, metrics }, iterationsLeft));
+  metrics = { ...metrics, sparsity: sparsity(fit.model) };
+  const { progress, done } = pruning.active
+    ? { progress: begin('refine', record(job, state.progress, metrics)), done: false }
+    : advance(job, state.progress, metrics, iteration);
+  return { state: { fit, progress, pruning }, metrics, done };
+}
+
+export const vest: Method<Options, SparseData, State> = {
+  name: 'vest',
+  task: 'completion',
+  summary: 'Tucker whose core and factors are mostly exact zeros, so that a person can read it',
+  example: 'ratings.csv --method vest --rank 10 --sparsity 0.8 --modes user,movie --value rating --out model',
+  options,
+  steps: tuckerSteps,
+
+  load: (source, given, blocks, notify) =>
+    loadProblem(source, given, blocks, notify, {
+      kind: 'rows',
+      checkOrder: (order) => givenRanks(given, order),
+      validates: given.sparsity === 'auto',
+    }),
+  memory(data, given) {
+    const { driver, worker } = tuckerMemory(data, given);
+    // Scores, their ranking, and the model to go back to.
+    return { driver: 2 * driver, worker };
+  },
+
+  start(job) {
+    const { rotate, maxIterations } = job.options;
+    if (rotate && maxIterations > 1) return startTucker(job);
+    return { fit: randomTucker(job, !rotate), progress: begin('refine'), pruning: startPruning(job.options) };
+  },
+
+  iterate: (job, state, iteration) =>
+    state.pruning ? fitSparse(job, state, state.pruning, iteration) : fitDense(job, state, iteration),
+
+  finish: async (job, { fit, progress }) => resultOf(job, fit.model, progress, await score(job, fit.model)),
+  abilities: completionAbilities,
+};
