@@ -1,16 +1,14 @@
-import { randomUUID } from 'node:crypto';
-import { createReadStream, createWriteStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { createHash, randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
-import { json } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
+import { buffer, json } from 'node:stream/consumers';
 import type * as api from '../../coordinator/api/schemas.js';
 import type { JobRequest } from '../../coordinator/jobs/spec.js';
-import { InputError } from '../../src/errors.js';
-import type { HistoryEntry } from '../../src/model/model.js';
+import { decodeManifest, MANIFEST_FILE } from '../../src/model/format.js';
+import type { HistoryEntry, ModelData } from '../../src/model/model.js';
+import { checkModelTarget, saveModelFiles } from '../../src/model/store.js';
 import { followEvents } from './events.js';
 import { Http, type Call, type ClientOptions } from './http.js';
+import { localFile } from './local-files.js';
 
 /** The coordinator is silent while it makes an upload durable, or reads a query. */
 const LONG_SILENCE_SECONDS = 3600;
@@ -19,14 +17,9 @@ const jobPath = (id: string): string => `/v1/jobs/${encodeURIComponent(id)}`;
 const datasetPath = (name: string): string => `/v1/datasets/${encodeURIComponent(name)}`;
 
 async function fileBody(path: string): Promise<Omit<Call, 'path'>> {
-  const info = await stat(path).catch(() => undefined);
-  if (!info?.isFile()) throw new InputError(`${path}: ${info ? 'not a regular file' : 'no such file'}; check the path`);
-  return {
-    query: { fileName: basename(path) },
-    headers: { 'content-length': info.size },
-    body: () => createReadStream(path),
-    silenceSeconds: LONG_SILENCE_SECONDS,
-  };
+  const { fileName, bytes, open } = await localFile(path);
+  const headers = bytes === undefined ? {} : { 'content-length': bytes };
+  return { query: { fileName }, headers, body: open, silenceSeconds: LONG_SILENCE_SECONDS };
 }
 
 /** The coordinator's API. A refusal is an ApiError. */
@@ -37,7 +30,7 @@ export class Client {
     this.http = new Http(options);
   }
 
-  /** Sends a file for one job. One that no job takes is removed after an hour. */
+  /** Sends a file, a folder or the matches of a pattern, for one job. One that no job takes is removed after an hour. */
   async upload(path: string): Promise<api.Upload> {
     return this.json({ method: 'POST', path: '/v1/uploads', ...(await fileBody(path)) });
   }
@@ -118,13 +111,17 @@ export class Client {
     await this.http.call({ method: 'DELETE', path: jobPath(id) }, (response) => response.resume());
   }
 
-  /** Writes the model's files into a folder that exists. */
-  async fetchModel(id: string, folder: string): Promise<void> {
+  /** The model's model.json: its options, metrics and whole history. */
+  async manifest(id: string): Promise<Omit<ModelData, 'arrays'>> {
+    const manifest = decodeManifest(await this.modelFile(id, MANIFEST_FILE), `of ${id}`);
+    return { ...manifest, parameters: manifest.parameters };
+  }
+
+  /** Saves the model, checked against its checksums. A failure leaves a model that is already there as it was. */
+  async download(id: string, folder: string): Promise<void> {
+    await checkModelTarget(folder);
     const { files } = await this.json<api.ModelFiles>({ path: `${jobPath(id)}/model` });
-    for (const { name } of files) {
-      const call = { path: `${jobPath(id)}/model/${encodeURIComponent(name)}`, silenceSeconds: LONG_SILENCE_SECONDS };
-      await this.http.call(call, (response) => pipeline(response, createWriteStream(join(folder, basename(name)))));
-    }
+    await saveModelFiles(this.checkedFiles(id, files), folder);
   }
 
   predictCells(id: string, cells: api.CellQuery['cells']): Promise<api.CellPredictions> {
@@ -140,6 +137,21 @@ export class Client {
 
   async workers(): Promise<api.Worker[]> {
     return (await this.json<{ workers: api.Worker[] }>({ path: '/v1/workers' })).workers;
+  }
+
+  private modelFile(id: string, name: string): Promise<Buffer> {
+    const path = `${jobPath(id)}/model/${encodeURIComponent(name)}`;
+    return this.http.call({ path, silenceSeconds: LONG_SILENCE_SECONDS }, buffer);
+  }
+
+  private async *checkedFiles(id: string, files: api.ModelFiles['files']): AsyncGenerator<[string, Buffer]> {
+    for (const { name, sha256 } of files) {
+      const bytes = await this.modelFile(id, name);
+      if (createHash('sha256').update(bytes).digest('hex') !== sha256) {
+        throw new Error(`${name} does not match its checksum; the coordinator's copy may be damaged`);
+      }
+      yield [name, bytes];
+    }
   }
 
   private json<T>(call: Call): Promise<T> {

@@ -64,7 +64,7 @@ export const logLine = z.object({
 });
 export const jobLog = z.object({ lines: z.array(logLine).describe('the latest 200') });
 
-export const modelFiles = z.object({ files: z.array(z.object({ name: z.string(), bytes })) });
+export const modelFiles = z.object({ files: z.array(z.object({ name: z.string(), bytes, sha256: z.string() })) });
 
 export const cellQuery = z.strictObject({
   cells: z.array(z.array(z.union([z.string(), z.number()]))).describe('a label for every mode of each cell'),

@@ -1,4 +1,4 @@
-import type { Metrics } from '../../src/model/model.js';
+import type { HistoryEntry, Metrics } from '../../src/model/model.js';
 import type { Bundle } from '../storage/bundle.js';
 import type { MemoryEstimate } from '../runs/types.js';
 import type { ClusterSpec } from './spec.js';
@@ -7,7 +7,7 @@ export const JOB_STATES = ['queued', 'running', 'suspended', 'succeeded', 'faile
 export type JobState = (typeof JOB_STATES)[number];
 
 /** A job that fails as `interrupted` has used up its tries. */
-export const FAILURE_KINDS = ['input', 'fit', 'memory', 'storage', 'interrupted', 'internal'] as const;
+export const FAILURE_KINDS = ['input', 'fit', 'memory', 'storage', 'workers', 'interrupted'] as const;
 
 export interface Failure {
   readonly kind: (typeof FAILURE_KINDS)[number];
@@ -60,3 +60,7 @@ export interface JobRecord extends Submission {
 
 export const isFinished = (state: JobState): boolean =>
   state === 'succeeded' || state === 'failed' || state === 'cancelled';
+
+/** What the method reported, without the iteration's number and time. */
+export const figuresOf = (entry: HistoryEntry): Metrics =>
+  Object.fromEntries(Object.entries(entry).filter(([name]) => name !== 'iteration' && name !== 'seconds'));

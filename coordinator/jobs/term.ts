@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../src/errors.js';
 import { Refusal } from '../refusal.js';
 import { isStorageFull } from '../storage/full.js';
+import { within } from '../within.js';
 import { LEASE_KEY, type Lease, type Ledger } from './ledger.js';
 
 const RETRY_MILLISECONDS = 200;
@@ -27,7 +28,7 @@ export class Term {
     const renew = (): void => {
       if (this.waiting === 0) this.confirm().catch(() => {});
     };
-    this.renewal = setInterval(renew, (lease.seconds * 1000) / RENEWALS_PER_LEASE);
+    this.renewal = setInterval(renew, (lease.seconds * 1000) / RENEWALS_PER_LEASE).unref();
   }
 
   /** Aborted once this coordinator no longer leads. */
@@ -78,7 +79,7 @@ export class Term {
   async resign(): Promise<void> {
     clearInterval(this.renewal);
     const released = this.put(LEASE_KEY, { ...this.lease, seconds: 0 }).catch(() => {});
-    await Promise.race([released, sleep(this.trouble ? 0 : 2000, undefined, { ref: false })]);
+    await within(this.trouble ? 0 : 2000, released);
     this.end('this coordinator has stepped down');
   }
 

@@ -9,6 +9,7 @@ import type { Bundle } from './bundle.js';
 import { parseLocation, type Location } from './location.js';
 import type { Roots } from './roots.js';
 import type { S3 } from './s3.js';
+import { writeTree } from './tree.js';
 
 function parseOutside(text: string): Extract<Location, { kind: 'file' | 's3' }> {
   const location = parseLocation(text);
@@ -25,18 +26,21 @@ export class Places {
 
   async checkInput(text: string): Promise<void> {
     const location = parseOutside(text);
-    if (location.kind === 's3') await this.s3.check(location);
-    else await (await this.roots.openFile(location.path)).close();
+    if (location.kind === 's3') await this.s3.isFolder(location);
+    else if (!(await this.roots.isFolder(location.path))) await (await this.roots.openFile(location.path)).close();
   }
 
   /** A run reads a private copy, because its readers open files by name and a name can be made to lead elsewhere. */
   async copyInput(text: string, target: string, signal: AbortSignal): Promise<void> {
     const location = parseOutside(text);
-    const content =
-      location.kind === 's3'
-        ? await this.s3.read(location)
-        : (await this.roots.openFile(location.path)).createReadStream({ highWaterMark: 2 ** 20 });
-    await pipeline(content, createWriteStream(target), { signal });
+    if (location.kind === 's3') {
+      if (await this.s3.isFolder(location)) await writeTree(this.s3.readFolder(location), target, text, signal);
+      else await pipeline(await this.s3.read(location), createWriteStream(target), { signal });
+    } else if (await this.roots.isFolder(location.path)) {
+      await writeTree(this.roots.readFolder(location.path), target, text, signal);
+    } else {
+      await pipeline(await this.roots.read(location.path), createWriteStream(target), { signal });
+    }
   }
 
   async checkOutput(text: string): Promise<void> {

@@ -1,7 +1,9 @@
-import { constants, lstat, open, realpath, stat, type FileHandle } from 'node:fs/promises';
+import { constants, lstat, open, readdir, realpath, stat, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
+import type { Readable } from 'node:stream';
 import { InputError } from '../../src/errors.js';
 import { Refusal } from '../refusal.js';
+import type { Tree } from './tree.js';
 
 const isInside = (path: string, folder: string): boolean =>
   path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
@@ -40,6 +42,24 @@ export class Roots {
       403,
       `${path} is outside the folders that the coordinator allows (--allow-root); upload it instead`,
     );
+  }
+
+  async isFolder(path: string): Promise<boolean> {
+    return (await stat(await this.resolve(path)).catch(() => undefined))?.isDirectory() ?? false;
+  }
+
+  async read(path: string): Promise<Readable> {
+    return (await this.openFile(path)).createReadStream({ highWaterMark: 2 ** 20 });
+  }
+
+  /** Every file is checked on its own. Hidden ones are left out, and a link to a folder is refused. */
+  async *readFolder(folder: string, within = ''): Tree {
+    for (const entry of await readdir(await this.resolve(join(folder, within)), { withFileTypes: true })) {
+      const path = join(within, entry.name);
+      if (entry.name.startsWith('.')) continue;
+      if (entry.isDirectory()) yield* this.readFolder(folder, path);
+      else yield [path, await this.read(join(folder, path))];
+    }
   }
 
   /** Checks the path again once the file is open, in case a link was swapped in meanwhile. */

@@ -3,11 +3,12 @@ import { request as plainRequest, type RequestOptions } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import type { Client, ClientOptions } from 'minio';
+import type { BucketItem, Client, ClientOptions } from 'minio';
 import { InputError, messageOf } from '../../src/errors.js';
 import { MANIFEST_FILE, MODEL_FORMAT } from '../../src/model/format.js';
 import { Refusal } from '../refusal.js';
 import type { Bundle } from './bundle.js';
+import type { Tree } from './tree.js';
 
 /** All of it is the operator's. No credential is ever looked for elsewhere, and a job cannot name another endpoint. */
 export interface S3Settings {
@@ -55,8 +56,23 @@ export class S3 {
     return new S3(new Client({ ...address, ...identity, pathStyle: true, transport: transportFor(url) }), buckets);
   }
 
-  async check(address: Address): Promise<void> {
-    await this.ask(address, () => this.client.statObject(address.bucket, address.key));
+  /** Whether the key is a prefix of objects rather than an object. Refuses one that is neither. */
+  isFolder(address: Address): Promise<boolean> {
+    return this.ask(address, async () => {
+      try {
+        await this.client.statObject(address.bucket, address.key);
+        return false;
+      } catch (error) {
+        if (ABSENT.includes(codeOf(error)) && (await this.keysUnder(address, 1)).length > 0) return true;
+        throw error;
+      }
+    });
+  }
+
+  async *readFolder(address: Address): Tree {
+    for (const key of await this.ask(address, () => this.keysUnder(address))) {
+      yield [key.slice(address.key.length + 1), await this.read({ ...address, key })];
+    }
   }
 
   read(address: Address): Promise<Readable> {
@@ -86,6 +102,14 @@ export class S3 {
       const bytes = await readFile(join(folder, name));
       await this.ask(address, () => this.client.putObject(address.bucket, `${address.key}/${name}`, bytes));
     }
+  }
+
+  private async keysUnder({ bucket, key }: Address, limit = Infinity): Promise<string[]> {
+    const keys: string[] = [];
+    for await (const { name } of this.client.listObjectsV2(bucket, `${key}/`, true) as AsyncIterable<BucketItem>) {
+      if (name && !name.endsWith('/') && keys.push(name) >= limit) break;
+    }
+    return keys;
   }
 
   private async ask<T>({ bucket, key }: Address, request: () => Promise<T>): Promise<T> {

@@ -1,0 +1,6 @@
+import type { Command } from 'commander';
+import { printState, withJob } from '../client/command.js';
+
+export function define(command: Command): void {
+  withJob(command, async (id, { client, json }) => printState(await client.cancel(id), json));
+}

@@ -1,0 +1,81 @@
+import { Option, type Command } from 'commander';
+import type { Job } from '../../coordinator/api/schemas.js';
+import { clusterSpec, type LocatedSource } from '../../coordinator/jobs/spec.js';
+import { isLocation } from '../../coordinator/storage/location.js';
+import { InputError } from '../../src/errors.js';
+import type { DataSource } from '../../src/io/source.js';
+import { checkModelTarget } from '../../src/model/store.js';
+import { summarize } from '../../src/model/summary.js';
+import type { Client } from '../client/client.js';
+import { withClient, type Session } from '../client/command.js';
+import { submitWithFiles } from '../client/submit.js';
+import { addFitFlags } from '../fit-flags.js';
+import { addCheckedFlags } from '../flags.js';
+import { notify, print, printable, printJson, printSummary } from '../output.js';
+import { showProgress } from '../progress.js';
+
+const jobFlags = clusterSpec.omit({ method: true, options: true, input: true, test: true, output: true });
+
+const LOCATIONS = `
+Local files are uploaded. In place of any file, name dataset:NAME, file:/PATH (on the coordinator, under an
+allowed root) or s3://BUCKET/KEY. With --out file:/PATH or s3://BUCKET/PREFIX the coordinator writes the model.`;
+
+const located = ({ path, ...reading }: DataSource): LocatedSource => ({ ...reading, location: path });
+
+async function follow(client: Client, { id, maxIterations }: Job): Promise<Job> {
+  const progress = showProgress(maxIterations);
+  let waiting = false;
+  progress.notify(`submitted ${id}; it goes on if this command is interrupted`);
+  try {
+    return await client.wait(id, ({ type, data }) => {
+      if (type === 'iteration') progress.update(data);
+      if (type === 'log' && data.level === 'warn') progress.notify(printable(data.message));
+      if (type !== 'status') return;
+      const obstacle = data.state === 'suspended' ? 'suspended' : data.detail?.match(/^waiting.*/)?.[0];
+      if (obstacle && !waiting) progress.notify(obstacle);
+      waiting = obstacle !== undefined;
+    });
+  } finally {
+    progress.end();
+  }
+}
+
+async function reportEnd({ client, json }: Session, { id, state, error }: Job, out?: string): Promise<void> {
+  if (state !== 'succeeded') {
+    const message = error ? `${printable(error.message)} (${id})` : `${id} was ${state}`;
+    throw error?.kind === 'input' || error?.kind === 'memory' ? new InputError(message) : new Error(message);
+  }
+  if (out !== undefined) await client.download(id, out);
+  const manifest = await client.manifest(id);
+  await (json ? printJson({ id, state, ...summarize(manifest) }) : printSummary(manifest, false));
+}
+
+export async function define(command: Command, argv: readonly string[]): Promise<void> {
+  command
+    .option('--wait', 'follow the job to its end and print the result; with --out, fetch the model')
+    .option('--idempotency-key <KEY>', 'submitting again with the same key makes no second job')
+    // Accepted so that a line for "fit" works here as it is. The model does not depend on them.
+    .addOption(new Option('--workers <N>').hideHelp())
+    .addOption(new Option('--threads <N>').hideHelp())
+    .addHelpText('after', LOCATIONS);
+  const readFit = await addFitFlags(command, argv);
+  const readJob = addCheckedFlags(command, jobFlags, 'The job:');
+
+  withClient(command, async (session) => {
+    const { method, options, source, test, out } = readFit();
+    const given = command.opts<{ wait?: boolean; idempotencyKey?: string; workers?: string; threads?: string }>();
+    const [output, localOut] = out !== undefined && isLocation(out) ? [out, undefined] : [undefined, out];
+    if (localOut !== undefined) {
+      if (!given.wait) throw new InputError('--out needs --wait; or fetch the model later with "lacuna download"');
+      await checkModelTarget(localOut);
+    }
+    if (given.workers ?? given.threads) notify("--workers and --threads are ignored: a job uses the cluster's workers");
+
+    const sources = { input: located(source), test: test && located(test) };
+    const request = { ...readJob(), method: method.name, options, ...sources, output };
+    const job = await submitWithFiles(session.client, request, given.idempotencyKey);
+    if (!session.json) await print(job.id);
+    if (given.wait) await reportEnd(session, await follow(session.client, job), localOut);
+    else if (session.json) await printJson(job);
+  });
+}
