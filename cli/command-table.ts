@@ -14,6 +14,10 @@ interface Entry {
 export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>> = {
   'Fit a model': {
     fit: { summary: 'fit a model to a table or tensor, on this machine', load: () => import('./commands/fit.js') },
+    stats: {
+      summary: 'describe a data file, and the memory that a fit needs',
+      load: () => import('./commands/stats.js'),
+    },
     methods: { summary: 'list the methods, or the options of one', load: () => import('./commands/methods.js') },
   },
   'Use a model': {

@@ -14,11 +14,12 @@ export interface CoordinateLines {
   readonly stated?: number;
 }
 
-function parseIndex(field: string, mode: number, { indexBase, shape }: EntryHeader): number | string {
+/** The index, or what is wrong with it. */
+export function parseIndex(field: string, mode: number, { indexBase, shape }: EntryHeader): number | string {
   // NumPy's savetxt writes indices as 1.000e+00.
   const index = DECIMAL.test(field) ? Number(field) : NaN;
   if (!Number.isInteger(index) || index < 0) {
-    return `the index ${quoted(field)} is not a whole number of 0 or more. For labels, use a table such as CSV.`;
+    return `the index ${quoted(field)} is not a whole number of 0 or more. For labels, use a table, with no --shape or --index-base.`;
   }
   if (!Number.isSafeInteger(index))
     return `the index ${quoted(field)} is too large. For long ids, use a table such as CSV.`;

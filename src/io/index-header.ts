@@ -2,6 +2,13 @@ import { InputError } from '../errors.js';
 import { checkOrder, numberedModes, type EntryHeader, type EntryRequest } from './entry-batch.js';
 import { nameOf, type DataSource } from './source.js';
 
+export function checkShape(source: DataSource, order: number): void {
+  if (!source.shape || source.shape.length === order) return;
+  throw new InputError(
+    `--shape has ${source.shape.length} lengths, but ${nameOf(source)} has ${order} modes. Give one for each mode.`,
+  );
+}
+
 /** The header of a file whose modes are indices. `stated` is the shape that the file itself gives. */
 export function indexHeader(
   order: number,
@@ -17,11 +24,7 @@ export function indexHeader(
     throw new InputError(`${name} has ${order} modes, ${other}.`);
   }
   if (new Set(modeNames).size < order) throw new InputError('--modes gives two modes the same name.');
-  if (source.shape && source.shape.length !== order) {
-    throw new InputError(
-      `--shape has ${source.shape.length} lengths, but ${name} has ${order} modes. Give one for each mode.`,
-    );
-  }
+  checkShape(source, order);
   if (stated && source.shape && stated.join() !== source.shape.join()) {
     throw new InputError(`${name} states the shape ${stated.join()}, so leave out --shape ${source.shape.join()}.`);
   }

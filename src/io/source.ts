@@ -21,7 +21,7 @@ export const readOptions = z.strictObject({
     .describe('what to do with rows that name the same cell (default: mean)'),
   transform: z.enum(['log1p', 'sqrt']).optional().describe('fit this function of the values; predictions undo it'),
   indexBase: z.number().int().min(0).max(1).optional().describe('the first index, 0 or 1 (default: 0 if one occurs)'),
-  shape: z.array(z.number().int().min(1)).optional().describe('the length of each mode of a file of indices'),
+  shape: z.array(z.number().int().min(1)).optional().describe('the length of each mode, whose labels are then indices'),
   timeZone: text.optional().describe('the zone of time modes, such as Europe/Paris (default: UTC)'),
   dates: z.enum(['dmy', 'mdy', 'unix', 'excel']).optional().describe('how to read a time such as 01/02/2024 or 45292'),
   decimal: z.enum(['point', 'comma']).optional().describe('the decimal mark of the values (default: as found)'),

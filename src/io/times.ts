@@ -45,8 +45,9 @@ function parseDay(text: string, style: DateStyle): number {
   if ((match = YEAR_FIRST.exec(text))) return dayOf(match[1], match[3], match[4]);
   if ((match = YEAR_LAST.exec(text)) && match[0] === text) {
     const [, first, , second, year] = match;
-    if (style === 'mdy') return dayOf(year, first, second);
-    return style === 'dmy' || first === second ? dayOf(year, second, first) : NaN;
+    const order = style ?? styleShownBy(text);
+    if (order === 'mdy') return dayOf(year, first, second);
+    return order === 'dmy' || first === second ? dayOf(year, second, first) : NaN;
   }
   const named = text.replace(/^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i, '');
   if ((match = DAY_THEN_NAME.exec(named))) return dayOf(match[3], placeOfName(MONTHS, match[2]), match[1]);

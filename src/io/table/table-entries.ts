@@ -1,9 +1,11 @@
 import { InputError } from '../../errors.js';
 import type { Notify } from '../../model/model.js';
+import { parseIndex } from '../coordinates.js';
 import type { EntryBatch, EntryHeader, EntryRequest } from '../entry-batch.js';
+import { checkShape } from '../index-header.js';
 import type { DataSource } from '../source.js';
 import { chooseColumns } from './choose-columns.js';
-import type { Table } from './table.js';
+import type { Reject, Table } from './table.js';
 import { findDateStyle, TimeColumn } from './time-column.js';
 import { ValueColumn } from './value-column.js';
 
@@ -17,6 +19,14 @@ function withoutRows({ header, labels, values, size }: EntryBatch, dropped: Read
   };
 }
 
+function indicesOf(texts: readonly string[], mode: number, header: EntryHeader, reject: Reject): Float64Array {
+  return Float64Array.from(texts, (text, row) => {
+    const index = parseIndex(text, mode, header);
+    if (typeof index === 'string') reject(row, index);
+    return Number(index);
+  });
+}
+
 const COUNT_HINT = ' If this column is not the value, give --value or --count.';
 
 /** A table's rows as entries. The first batch is empty, so that the header is known before any long work. */
@@ -26,12 +36,10 @@ export async function* tableEntries(
   request: EntryRequest,
   notify: Notify,
 ): AsyncGenerator<EntryBatch> {
-  if (!request.modes && (source.shape || source.indexBase !== undefined)) {
-    throw new InputError(
-      `--shape and --index-base are for files of indices, such as .tns, but ${table.name} is a table of labels.`,
-    );
-  }
   const { modes, value, counted } = chooseColumns(table, source, request, notify);
+  const { shape, indexBase } = source;
+  const holdsIndices = shape !== undefined || indexBase !== undefined;
+  checkShape(source, modes.length);
   const columns = [...new Set(modes.map(({ column }) => column))];
   const timeColumns = new Set(modes.filter(({ part }) => part).map(({ column }) => column));
   const styles = new Map<number, DataSource['dates']>();
@@ -45,19 +53,27 @@ export async function* tableEntries(
     modeNames: modes.map(({ name }) => name),
     valueName: counted ? 'count' : value?.name,
     counted,
+    shape,
+    indexBase,
     dates: [...styles.values()].find(Boolean),
   };
 
-  yield { header, size: 0, labels: modes.map(() => []), values: header.valueName ? new Float64Array(0) : undefined };
+  yield {
+    header,
+    size: 0,
+    labels: modes.map(() => (holdsIndices ? new Float64Array(0) : [])),
+    values: header.valueName ? new Float64Array(0) : undefined,
+  };
   let firstRow = 0;
   for await (const { size, texts, values: fields } of table.read(columns, value?.column)) {
     const faults = new Map<number, string>();
-    const reject = (row: number, fault: string): void => void faults.set(row, fault);
+    const reject: Reject = (row, fault) => void faults.set(row, fault);
     const values = counted ? new Float64Array(size).fill(1) : await valueColumn?.values(fields!, reject);
     const hint = faults.size === size && !source.value && !request.modes ? COUNT_HINT : '';
     const labels = modes.map(({ column }, mode) => {
       const text = texts[columns.indexOf(column)];
-      return times[mode]?.labels(text, reject) ?? text;
+      const parts = times[mode]?.labels(text, reject) ?? text;
+      return holdsIndices ? indicesOf(parts, mode, header, reject) : parts;
     });
     const batch = { header, size, labels, values };
     if (faults.size > 0 && !request.lenient) {

@@ -24,6 +24,9 @@ export interface Table {
   place(row: number): Promise<string>;
 }
 
+/** Receives what is wrong with a row of a batch. */
+export type Reject = (row: number, fault: string) => void;
+
 export const numberedColumns = (count: number): string[] => Array.from({ length: count }, (_, at) => `column${at + 1}`);
 
 /** Names match whatever their letter case and spacing. */

@@ -3,7 +3,7 @@ import type { Notify } from '../../model/model.js';
 import type { DataSource } from '../source.js';
 import { parseTime, styleShownBy, zoneClock, type DateStyle } from '../times.js';
 import { isMissing, quoted } from '../values.js';
-import type { Table } from './table.js';
+import type { Reject, Table } from './table.js';
 import { TIME_PARTS, type TimePart } from './time-parts.js';
 
 const DOUBTS = {
@@ -45,7 +45,7 @@ export class TimeColumn {
     this.clock = zoneClock(source.timeZone);
   }
 
-  labels(texts: readonly string[], reject: (row: number, fault: string) => void): string[] {
+  labels(texts: readonly string[], reject: Reject): string[] {
     return texts.map((text, row) => {
       if (text === this.lastText) return this.lastLabel;
       const time = parseTime(text, this.style);

@@ -1,6 +1,6 @@
 import type { DataSource } from '../source.js';
 import { DECIMAL, numberFault, parseValue, quoted } from '../values.js';
-import type { Table } from './table.js';
+import type { Reject, Table } from './table.js';
 
 type Mark = NonNullable<DataSource['decimal']>;
 
@@ -38,10 +38,7 @@ export class ValueColumn {
     private mark: Mark | undefined,
   ) {}
 
-  async values(
-    fields: readonly string[] | Float64Array,
-    reject: (row: number, fault: string) => void,
-  ): Promise<Float64Array> {
+  async values(fields: readonly string[] | Float64Array, reject: Reject): Promise<Float64Array> {
     if (!(fields instanceof Float64Array)) await this.settleMark(fields);
     const values = new Float64Array(fields.length);
     for (let row = 0; row < fields.length; row++) {
