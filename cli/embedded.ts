@@ -1,16 +1,14 @@
 // A fit in this process: the same driver and workers as on a cluster, as threads, with a folder for a store.
-import { mkdtemp, rm } from 'node:fs/promises';
-import { hostname, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { hostname } from 'node:os';
 import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
 import { runJob } from '../coordinator/runs/run.js';
 import type { RunEvent, RunResult, WorkerPool } from '../coordinator/runs/types.js';
 import { jobSpec, type JobSpec, type JobSpecInput } from '../proto/job-spec.js';
 import { startThread, threadEntry } from '../proto/threads.js';
-import { InputError, messageOf } from '../src/errors.js';
+import { FitError, InputError, messageOf } from '../src/errors.js';
 import { availableKernelSets } from '../src/kernels/kernel-set.js';
 import { defaultMemory, defaultThreads, requireCount, requireThreads } from '../worker/limits.js';
-import { prepareFolder, requireSameFit, writeRecord } from './embedded/resume.js';
+import { openFitFolder } from './embedded/fit-folder.js';
 import type { EmbeddedSite, EmbeddedWorker, WorkerThreadData } from './embedded/threads.js';
 
 const MAX_WORKERS = 256;
@@ -22,7 +20,7 @@ export interface EmbeddedOptions {
   readonly threads?: number;
   /** For each worker, in bytes. Blocks beyond it are read from disk at every step. */
   readonly memory?: number;
-  /** Where blocks and checkpoints go. It is removed at the end, unless the fit was interrupted after a checkpoint. */
+  /** Where blocks and checkpoints go. It is removed at the end, unless the fit stopped early and can resume. */
   readonly checkpointFolder?: string;
   /** Go on from `checkpointFolder`. */
   readonly resume?: boolean;
@@ -86,17 +84,10 @@ async function runOnThreads(spec: JobSpec, sizes: Sizes, folder: string, options
 }
 
 export async function fitEmbedded(given: JobSpecInput, options: EmbeddedOptions = {}): Promise<RunResult> {
-  const { checkpointFolder, resume = false, signal } = options;
+  const { checkpointFolder, resume = false } = options;
   const spec = parseSpec(given);
   const sizes = sizesOf(options);
-  if (checkpointFolder === undefined) {
-    if (resume) throw new InputError('--resume needs the --out of the fit that was interrupted');
-  } else if (resume) await requireSameFit(checkpointFolder, spec);
-  else await prepareFolder(checkpointFolder);
-
-  const folder = checkpointFolder ?? (await mkdtemp(join(tmpdir(), 'lacuna-fit-')));
-  // The input is digested while the driver's thread reads it. Should that fail, the fit merely cannot be resumed.
-  const recorded = checkpointFolder === undefined || resume ? undefined : writeRecord(folder, spec).catch(() => {});
+  const folder = await openFitFolder(checkpointFolder, spec, resume);
   let checkpointed = resume;
   let keep = false;
   const onEvent = (event: RunEvent) => {
@@ -104,13 +95,12 @@ export async function fitEmbedded(given: JobSpecInput, options: EmbeddedOptions 
     options.onEvent?.(event);
   };
   try {
-    return await runOnThreads(spec, sizes, folder, { ...options, onEvent });
+    return await runOnThreads(spec, sizes, folder.path, { ...options, onEvent });
   } catch (error) {
     // A fit that diverged would only do so again. After anything else, such as a bad test file, the work is kept.
-    keep = checkpointed && (signal?.aborted === true || (error as Error | undefined)?.name !== 'FitError');
+    keep = checkpointed && !(error instanceof FitError);
     throw error;
   } finally {
-    await recorded;
-    if (!keep) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+    await folder.close(keep);
   }
 }

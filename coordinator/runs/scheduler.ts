@@ -27,6 +27,8 @@ const STRAGGLE_RATIO = 3;
 const UNKNOWN_DURATION = 5000;
 /** A worker that must first fetch blocks is allowed the time for that, at a slow 5 MB a second. */
 const FETCH_BYTES_PER_MILLISECOND = 5000;
+/** And one that is new to the job must load its method. */
+const FIRST_TASK_ALLOWANCE = 5000;
 /** A straggler gets no work for this long, doubled at each repeat. */
 const BENCH_FOR = 15_000;
 /** Deaths this close together have one cause, such as the loss of a machine. */
@@ -46,7 +48,7 @@ interface Task {
   readonly id: number;
   readonly worker: string;
   readonly partitions: readonly number[];
-  /** When it could begin: the time of sending, plus the allowance for fetching blocks. */
+  /** When it could begin: the time of sending, plus the allowances for starting and for fetching blocks. */
   readonly readyAt: number;
   /** The straggler whose partitions it reruns. */
   readonly backs?: Task;
@@ -182,6 +184,7 @@ export class Scheduler {
 
   private dispatch(round: Round, id: string, partitions: readonly number[], backs?: Task): void {
     const { blocks, doubtful } = this.workers.get(id)!;
+    const starting = blocks.size === 0 ? FIRST_TASK_ALLOWANCE : 0;
     const release: string[] = [];
     for (const [name, { group, partition }] of doubtful) {
       if (this.placement.ownerOf(group, partition) !== id && blocks.delete(name)) release.push(name);
@@ -195,7 +198,7 @@ export class Scheduler {
       if (backs) doubtful.set(name, { group: round.group, partition });
     }
     const task = ++this.tasksSent;
-    const readyAt = this.now + toFetch / FETCH_BYTES_PER_MILLISECOND;
+    const readyAt = this.now + starting + toFetch / FETCH_BYTES_PER_MILLISECOND;
     round.tasks.set(task, { id: task, worker: id, partitions, readyAt, backs, probeAt: this.now + PROBE_EVERY });
     this.instructions.push({ type: 'dispatch', worker: id, task, partitions, release });
   }

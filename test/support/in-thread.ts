@@ -10,8 +10,8 @@ import { availableKernelSets } from '../../src/kernels/kernel-set.js';
 import { Compute } from '../../worker/compute.js';
 import { Relay } from '../../worker/relay.js';
 
-export function memoryStore() {
-  const objects = new Map();
+export function memoryStore(entries = []) {
+  const objects = new Map(entries);
   return {
     objects,
     put: async (name, parts) => void objects.set(name, Buffer.concat(parts)),
@@ -74,6 +74,7 @@ export async function runInThread(method, input, options, settings = {}) {
       admit: async () => {},
       emit(event) {
         events.push(event);
+        settings.onEvent?.(event);
         if (event.type === 'iteration' && event.entry.iteration === suspendAfter) stop.abort(new Suspension());
       },
     });

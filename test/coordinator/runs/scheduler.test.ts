@@ -22,6 +22,13 @@ function setUp(workers) {
   return verbs;
 }
 
+/** The same after a first round, so that the workers have their blocks. */
+function warmUp(workers) {
+  const verbs = setUp(workers);
+  for (const task of verbs.begin()) verbs.finish(task);
+  return verbs;
+}
+
 describe('the scheduler', () => {
   it('gives each worker one task a round', () => {
     expect(setUp(['a', 'b']).begin()).toMatchObject([
@@ -77,7 +84,7 @@ describe('the scheduler', () => {
   });
 
   it("reruns a straggler's work, benches it for losing, and tries it again later", () => {
-    const { begin, finish, wait } = setUp(['a', 'b']);
+    const { begin, finish, wait } = warmUp(['a', 'b']);
     finish(begin()[0]);
     expect(only('dispatch', wait(1500))).toEqual([]);
     const [backup] = only('dispatch', wait(1000));
@@ -91,12 +98,19 @@ describe('the scheduler', () => {
   });
 
   it('keeps a straggler that finishes first, and has the other release its blocks', () => {
-    const { begin, finish, wait } = setUp(['a', 'b']);
+    const { begin, finish, wait } = warmUp(['a', 'b']);
     const [a, b] = begin();
     finish(a);
     wait(2500);
     expect(finish(b)).toEqual([{ type: 'accept', partitions: [1, 3] }]);
     expect(begin()).toMatchObject([{ worker: 'a', release: ['block-g-1', 'block-g-3'] }, { worker: 'b' }]);
+  });
+
+  it('allows a worker time to start before it takes it for a straggler', () => {
+    const { begin, finish, wait } = setUp(['a', 'b']);
+    finish(begin()[0]);
+    expect(only('dispatch', wait(6000))).toEqual([]);
+    expect(only('dispatch', wait(2000))).toHaveLength(1);
   });
 
   it('does not take a task for a straggler when its like are long too', () => {
