@@ -1,5 +1,5 @@
 import type { AddressInfo } from 'node:net';
-import { fastify, type FastifyBaseLogger } from 'fastify';
+import { fastify, LogController, type FastifyBaseLogger } from 'fastify';
 import { serializerCompiler, validatorCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import { InputError, messageOf } from '../../src/errors.js';
 import type { Leader } from '../jobs/leader.js';
@@ -25,7 +25,7 @@ function createApi(settings: Settings, log: FastifyBaseLogger): Api {
   const options = {
     loggerInstance: log,
     // Ours logs the route and not the URL, so a secret that a client puts there by mistake stays out of the log.
-    disableRequestLogging: true,
+    logController: new LogController({ disableRequestLogging: true }),
     bodyLimit: MAX_JSON_BYTES,
     forceCloseConnections: true,
     frameworkErrors: sendProblem,

@@ -149,12 +149,11 @@ export class Leader {
   }
 
   private async save(record: JobRecord): Promise<void> {
-    const finished = isFinished(record.state);
-    if (finished) await this.storeJournals([record.id]);
+    await this.storeJournals([record.id]);
     await this.term.put(`job.${record.id}`, record);
     this.records.set(record.id, record);
     this.changes.emit(record.id);
-    if (finished) this.journals.delete(record.id);
+    if (isFinished(record.state)) this.journals.delete(record.id);
   }
 
   private async remove(id: string): Promise<void> {
