@@ -108,7 +108,7 @@ async function* wholeLines(chunks: AsyncIterable<Buffer>, name: string): AsyncGe
 }
 
 const withNewlines = (lines: Buffer): Buffer =>
-  lines.includes(RETURN) ? Buffer.from(lines.toString('latin1').replace(/\r*\n|\r/g, '\n'), 'latin1') : lines;
+  lines.includes(RETURN) ? Buffer.from(lines.toString('latin1').replace(/\r\r?\n|\r/g, '\n'), 'latin1') : lines;
 
 /** Text in a legacy encoding seldom spells a valid UTF-8 character by chance. */
 function isMostlyUtf8(lines: Buffer): boolean {

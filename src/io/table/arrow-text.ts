@@ -57,6 +57,10 @@ function speller(vector: Vector, data: Data): (row: number) => string {
   };
 }
 
+function outsideDictionary(): never {
+  throw new RangeError('a key lies outside its dictionary');
+}
+
 const dictionaries = new WeakMap<Vector, string[]>();
 
 /** Gives the text of a row of one record batch's column, '' for null. */
@@ -69,7 +73,8 @@ export function cellTexts(vector: Vector): (row: number) => string {
   }
   const texts = dictionaries.get(dictionary) ?? allTexts(dictionary);
   dictionaries.set(dictionary, texts);
-  return (row) => (vector.isValid(row) ? texts[Number((data.values as ArrayLike<number | bigint>)[row])] : '');
+  return (row) =>
+    vector.isValid(row) ? (texts[Number((data.values as ArrayLike<number | bigint>)[row])] ?? outsideDictionary()) : '';
 }
 
 function allTexts(vector: Vector): string[] {

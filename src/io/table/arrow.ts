@@ -1,15 +1,18 @@
+import type { ReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import {
   CompressionType,
   compressionRegistry,
   DataType,
   RecordBatchReader,
+  type AsyncRecordBatchStreamReader,
   type Field,
   type RecordBatch,
   type Vector,
 } from 'apache-arrow';
 import { InputError, messageOf } from '../../errors.js';
 import { nameOf, type DataSource } from '../source.js';
+import { checkArrow } from './arrow-check.js';
 import { cellTexts } from './arrow-text.js';
 import { nestedColumnError, placeByRow, type Table, type TableBatch } from './table.js';
 
@@ -34,16 +37,19 @@ async function registerCodecs(): Promise<void> {
 
 let codecs: Promise<void> | undefined;
 
-/** Yields the fields, then each record batch. */
-async function* readArrow(source: DataSource, isFile: boolean): AsyncGenerator<Field[] | RecordBatch> {
+/** Lends an open reader to `use`. Whatever goes wrong within the library is the file's fault. */
+async function* withReader<Item>(
+  source: DataSource,
+  isFile: boolean,
+  use: (reader: AsyncRecordBatchStreamReader) => AsyncIterable<Item> | Item[],
+): AsyncGenerator<Item> {
   const file = await open(source.path);
   try {
-    const reader = await (isFile
-      ? RecordBatchReader.from(file)
-      : RecordBatchReader.from(file.createReadStream({ highWaterMark: 1 << 20 })));
+    await checkArrow(file, isFile);
+    const stream = (): ReadStream => file.createReadStream({ start: 0, highWaterMark: 1 << 20 });
+    const reader = await (isFile ? RecordBatchReader.from(file) : RecordBatchReader.from(stream()));
     await reader.open();
-    yield reader.schema.fields;
-    for await (const batch of reader) yield batch as RecordBatch;
+    yield* use(reader as AsyncRecordBatchStreamReader);
   } catch (error) {
     const reason = messageOf(error).split('\n')[0];
     throw new InputError(`${nameOf(source)} is damaged, or is Arrow that cannot be read: ${reason}`, { cause: error });
@@ -78,9 +84,8 @@ function* slices(batch: RecordBatch, textColumns: readonly number[], valueColumn
 export async function openArrow(source: DataSource, isFile: boolean): Promise<Table> {
   const name = nameOf(source);
   await (codecs ??= registerCodecs());
-  const start = readArrow(source, isFile);
-  const fields = (await start.next()).value as Field<DataType>[];
-  await start.return(undefined);
+  let fields: Field<DataType>[] = [];
+  for await (fields of withReader(source, isFile, ({ schema }) => [schema.fields as Field<DataType>[]]));
   return {
     name,
     columns: fields.map((field) => (field.name ?? '').trim()),
@@ -88,9 +93,9 @@ export async function openArrow(source: DataSource, isFile: boolean): Promise<Ta
     async *read(textColumns, valueColumn) {
       const nested = fields.find(({ type }, at) => (textColumns.includes(at) || at === valueColumn) && isNested(type));
       if (nested) throw nestedColumnError(name, nested.name);
-      for await (const batch of readArrow(source, isFile)) {
-        if (!Array.isArray(batch)) yield* slices(batch, textColumns, valueColumn);
-      }
+      yield* withReader(source, isFile, async function* (reader) {
+        for await (const batch of reader) yield* slices(batch, textColumns, valueColumn);
+      });
     },
     place: placeByRow(name),
   };
