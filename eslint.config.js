@@ -26,6 +26,7 @@ export default defineConfig(
   { ignores: ['dist/', 'build/', 'proto/generated/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ['coordinator/dashboard/page/*.js'], languageOptions: { globals: globals.browser } },
   { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
   {
     files: source,

@@ -18,6 +18,7 @@ export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>>
       summary: 'describe a data file, and the memory that a fit needs',
       load: () => import('./commands/stats.js'),
     },
+    tune: { summary: 'try several options, and keep the best', load: () => import('./commands/tune.js') },
     methods: { summary: 'list the methods, or the options of one', load: () => import('./commands/methods.js') },
   },
   'Use a model': {

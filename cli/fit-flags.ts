@@ -26,8 +26,15 @@ export function methodNamedIn(argv: readonly string[]): string {
   );
 }
 
-/** Adds DATA, --method, --test, --out, --json and the derived flags. Call the result inside the command's action. */
-export async function addFitFlags(command: Command, argv: readonly string[]): Promise<() => FitArguments> {
+/**
+ * Adds DATA, --method, --test, --out, --json and the derived flags. Call the result inside the command's action.
+ * With `partial`, the caller adds more options, and checks them all itself.
+ */
+export async function addFitFlags(
+  command: Command,
+  argv: readonly string[],
+  { partial = false } = {},
+): Promise<() => FitArguments> {
   const method = await loadMethod(methodNamedIn(argv));
   command
     .argument('<DATA>', 'a table or tensor file')
@@ -40,7 +47,7 @@ export async function addFitFlags(command: Command, argv: readonly string[]): Pr
   return () => {
     const { test, out, json = false } = command.opts<{ test?: string; out?: string; json?: boolean }>();
     const [options, reading] = [givenOptions(), givenReading()];
-    parseOptions(method, options);
+    if (!partial) parseOptions(method, options);
     const source = { ...reading, path: command.args[0] };
     return { method, options, source, out, json, test: test === undefined ? undefined : testSource(source, test) };
   };

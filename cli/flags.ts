@@ -86,8 +86,11 @@ function merge(earlier: unknown, value: unknown): unknown {
 function optionsOf(name: string, field: Field): Option[] {
   const [flag, meaning] = [flagOf(name), field.description ?? ''];
   if (field.type === 'boolean') {
-    const [on, off] = [new Option(flag, meaning), new Option(`--no-${flag.slice(2)}`, `turn off: ${meaning}`)];
-    return [on.hideHelp(field.default === true), off.hideHelp(field.default !== true)];
+    const [on, off] = [
+      new Option(flag, meaning),
+      new Option(`--no-${flag.slice(2)}`, field.default ? `turn off: ${meaning}` : `the opposite of ${flag}`),
+    ];
+    return [on.hideHelp(field.default === true), off.hideHelp(field.default === false)];
   }
   const fallback = JSON.stringify(field.default)?.replace(/["[\]{}]/g, '');
   const option = new Option(

@@ -1,8 +1,11 @@
 // A fit on this machine, from the check of its target to the saved model.
+import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import type { RunEvent } from '../coordinator/runs/types.js';
 import type { JobSpecInput } from '../proto/job-spec.js';
+import { InputError } from '../src/errors.js';
+import type { DataSource } from '../src/io/source.js';
 import { SLOW_KERNELS_WARNING } from '../src/kernels/kernel-set.js';
 import type { HistoryEntry, ModelData, Notify } from '../src/model/model.js';
 import { checkModelTarget, saveModel } from '../src/model/store.js';
@@ -13,7 +16,10 @@ import { fitEmbedded } from './embedded.js';
 export const localFlags = z.object({
   workers: z.int().min(1).optional().describe('workers in this process (default: 1)'),
   threads: z.int().min(1).optional().describe('threads for each worker (default: all cores, shared out)'),
-  memory: z.string().optional().meta({ placeholder: 'SIZE', description: "each worker's budget, such as 2G; blocks beyond it stay on disk" }),
+  memory: z
+    .string()
+    .optional()
+    .meta({ placeholder: 'SIZE', description: "each worker's budget, such as 2G; blocks beyond it stay on disk" }),
   resume: z.boolean().optional().describe('go on with the interrupted fit that had the same --out'),
 });
 
@@ -29,9 +35,16 @@ export type LocalFit = z.infer<typeof localFlags> & {
 
 export const checkpointFolderOf = (out: string): string => `${resolve(out)}.checkpoint`;
 
+/** A mistyped name is refused now, and not after the fit. Standard input and patterns are left to the reader. */
+async function checkTestFile({ path }: DataSource): Promise<void> {
+  if (path === '-' || /[*?[{]/.test(path) || (await stat(path).catch(() => undefined))) return;
+  throw new InputError(`${path}: no such file; check the path of --test`);
+}
+
 export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<ModelData> {
   const { workers, threads, memory, resume, out, signal, onStart, onProgress, onNote } = settings;
   if (out !== undefined) await checkModelTarget(out);
+  if (spec.test) await checkTestFile(spec.test);
   const onEvent = (event: RunEvent): void => {
     if (event.type === 'note') onNote(event.message);
     if (event.type === 'iteration') onProgress?.(event.entry);

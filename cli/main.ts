@@ -20,9 +20,10 @@ process.stderr.on('error', () => {});
 process.on('uncaughtException', (error) => process.exit(exitStatusOf(error)));
 
 try {
-  const argv = process.argv.slice(2);
+  const words = process.argv.slice(2);
+  const argv = words.length === 0 || words[0] === 'help' ? [...words.slice(1, 2), '--help'] : words;
   const program = await createProgram(argv);
-  await program.parseAsync(argv.length > 0 ? argv : ['--help'], { from: 'user' });
+  await program.parseAsync(argv, { from: 'user' });
 } catch (error) {
   process.exitCode = exitStatusOf(error);
 }

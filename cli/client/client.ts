@@ -1,6 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import type { Readable } from 'node:stream';
-import { buffer, json } from 'node:stream/consumers';
+import { buffer, json, text } from 'node:stream/consumers';
+import type { Question, QuestionName, RowList, ScoreList } from '../../coordinator/api/question-schemas.js';
 import type * as api from '../../coordinator/api/schemas.js';
 import type { JobRequest } from '../../coordinator/jobs/spec.js';
 import { decodeManifest, MANIFEST_FILE } from '../../src/model/format.js';
@@ -15,6 +16,13 @@ const LONG_SILENCE_SECONDS = 3600;
 
 const jobPath = (id: string): string => `/v1/jobs/${encodeURIComponent(id)}`;
 const datasetPath = (name: string): string => `/v1/datasets/${encodeURIComponent(name)}`;
+
+const questionCall = (id: string, name: QuestionName, json: object): Call => ({
+  method: 'POST',
+  path: `${jobPath(id)}/${name}`,
+  json,
+  silenceSeconds: LONG_SILENCE_SECONDS,
+});
 
 async function fileBody(path: string): Promise<Omit<Call, 'path'>> {
   const { fileName, bytes, open } = await localFile(path);
@@ -133,6 +141,33 @@ export class Client {
   async predictFile(id: string, path: string): Promise<Readable> {
     const call: Call = { method: 'POST', path: `${jobPath(id)}/predict-file`, ...(await fileBody(path)) };
     return this.http.call(call, (response) => response);
+  }
+
+  /** `recommend`, `similar` or `anomalies` from a finished job's model. */
+  list<Name extends 'recommend' | 'similar' | 'anomalies'>(
+    id: string,
+    name: Name,
+    question: Question<Name>,
+  ): Promise<RowList> {
+    return this.json(questionCall(id, name, question));
+  }
+
+  evaluate(id: string, question: Question<'evaluate'>): Promise<ScoreList> {
+    return this.json(questionCall(id, 'evaluate', question));
+  }
+
+  /** `predictions`, `transform` or `complete`, as CSV. */
+  csv<Name extends 'predictions' | 'transform' | 'complete'>(
+    id: string,
+    name: Name,
+    question: Question<Name>,
+  ): Promise<Readable> {
+    return this.http.call(questionCall(id, name, question), (response) => response);
+  }
+
+  /** The page that `lacuna report` would write. */
+  report(id: string): Promise<string> {
+    return this.http.call({ path: `${jobPath(id)}/report`, silenceSeconds: LONG_SILENCE_SECONDS }, text);
   }
 
   async workers(): Promise<api.Worker[]> {

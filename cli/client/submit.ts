@@ -1,11 +1,14 @@
 import type { Job } from '../../coordinator/api/schemas.js';
 import { replaceLocations } from '../../coordinator/jobs/files.js';
-import { clusterSpec, type JobRequest } from '../../coordinator/jobs/spec.js';
+import { clusterSpec, type JobRequest, type LocatedSource } from '../../coordinator/jobs/spec.js';
 import { isLocation } from '../../coordinator/storage/location.js';
+import type { DataSource } from '../../src/io/source.js';
 import { unpiped, WorkingFolder } from '../../src/io/working-copy.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import type { Client } from './client.js';
 import { localFile } from './local-files.js';
+
+export const located = ({ path, ...reading }: DataSource): LocatedSource => ({ ...reading, location: path });
 
 /** Submits a job in which any location may instead be the path of a file on this machine, which is uploaded. */
 export async function submitWithFiles(client: Client, request: JobRequest, idempotencyKey?: string): Promise<Job> {

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Metrics } from '../../src/model/model.js';
-import { abilityOf, checkInterval } from '../../src/model/open-model.js';
+import { scoresOn } from '../../src/model/open-model.js';
 import { evaluateRequest } from '../../src/model/requests.js';
 import { formatNumber, metricTitle } from '../../src/model/summary.js';
 import { addCheckedFlags } from '../flags.js';
@@ -33,10 +33,7 @@ export function define(command: Command): void {
   const sourceOf = addReadingFlags(command);
   command.action(async (_, path: string, { json }: { json?: boolean }) => {
     const [request, model, data] = [givenRequest(), await open(), sourceOf(path)];
-    checkInterval(model, request.interval);
-    const scores =
-      (await model.abilities.compare?.(data, request, await seenBy(model), notify)) ??
-      (await abilityOf(model, 'evaluate')(data, notify));
+    const scores = await scoresOn(model, data, request, () => seenBy(model), notify);
     await (json ? printJson(scores) : print(alignColumns(scoreTable(scores, request.top))));
   });
 }

@@ -1,14 +1,13 @@
 import { Option, type Command } from 'commander';
 import type { Job } from '../../coordinator/api/schemas.js';
-import { clusterSpec, type LocatedSource } from '../../coordinator/jobs/spec.js';
+import { clusterSpec } from '../../coordinator/jobs/spec.js';
 import { isLocation } from '../../coordinator/storage/location.js';
 import { InputError } from '../../src/errors.js';
-import type { DataSource } from '../../src/io/source.js';
 import { checkModelTarget } from '../../src/model/store.js';
 import { summarize } from '../../src/model/summary.js';
 import type { Client } from '../client/client.js';
 import { withClient, type Session } from '../client/command.js';
-import { submitWithFiles } from '../client/submit.js';
+import { located, submitWithFiles } from '../client/submit.js';
 import { addFitFlags } from '../fit-flags.js';
 import { addCheckedFlags } from '../flags.js';
 import { notify, print, printable, printJson, printSummary } from '../output.js';
@@ -19,8 +18,6 @@ const jobFlags = clusterSpec.omit({ method: true, options: true, input: true, te
 const LOCATIONS = `
 Local files are uploaded. In place of any file, name dataset:NAME, file:/PATH (on the coordinator, under an
 allowed root) or s3://BUCKET/KEY. With --out file:/PATH or s3://BUCKET/PREFIX the coordinator writes the model.`;
-
-const located = ({ path, ...reading }: DataSource): LocatedSource => ({ ...reading, location: path });
 
 async function follow(client: Client, { id, maxIterations }: Job): Promise<Job> {
   const progress = showProgress(maxIterations);

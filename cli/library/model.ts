@@ -3,7 +3,14 @@ import { InputError } from '../../src/errors.js';
 import type { DataSource } from '../../src/io/source.js';
 import { exportModel, formatOfName, type ExportFormat } from '../../src/model/export/export-model.js';
 import type { HistoryEntry, Metrics, ModelArray, Notify, Rows, Seen } from '../../src/model/model.js';
-import { abilityOf, checkInterval, openModel, sectionsOf, type OpenModel } from '../../src/model/open-model.js';
+import {
+  abilityOf,
+  checkInterval,
+  openModel,
+  scoresOn,
+  sectionsOf,
+  type OpenModel,
+} from '../../src/model/open-model.js';
 import { recordsOf, type Row } from '../../src/model/records.js';
 import { renderReport } from '../../src/model/report/page.js';
 import * as requests from '../../src/model/requests.js';
@@ -93,7 +100,10 @@ export class Model {
 
   /** The best labels of one mode for the fixed labels of others: `recommend({ for: { user: 'ada' } })`. */
   async recommend({ seen, ...options }: Request<'recommendRequest'> & SeenOption): Promise<Row[]> {
-    const [recommend, request] = [abilityOf(this.model, 'recommend'), checkSettings(requests.recommendRequest, options)];
+    const [recommend, request] = [
+      abilityOf(this.model, 'recommend'),
+      checkSettings(requests.recommendRequest, options),
+    ];
     return recordsOf(recommend(request, await this.seen(seen), this.notify));
   }
 
@@ -104,23 +114,30 @@ export class Model {
 
   /** The entries of `data` that the model least expects. */
   async anomalies(data: Data, options: Request<'anomaliesRequest'> = {}): Promise<Row[]> {
-    const [anomalies, request] = [abilityOf(this.model, 'anomalies'), checkSettings(requests.anomaliesRequest, options)];
+    const [anomalies, request] = [
+      abilityOf(this.model, 'anomalies'),
+      checkSettings(requests.anomaliesRequest, options),
+    ];
     return recordsOf(await withData(data, (source) => anomalies(source, request, this.notify), this.modes));
   }
 
   /** Scores on held-out data, with those of simple baselines beside them where the method has any. */
   async evaluate(data: Data, { seen, ...options }: Request<'evaluateRequest'> & SeenOption = {}): Promise<Metrics> {
     const request = checkSettings(requests.evaluateRequest, options);
-    checkInterval(this.model, request.interval);
-    const score = async (source: DataSource): Promise<Metrics> =>
-      this.model.abilities.compare?.(source, request, await this.seen(seen), this.notify) ??
-      abilityOf(this.model, 'evaluate')(source, this.notify);
-    return withData(data, score, this.modes);
+    return withData(
+      data,
+      (source) => scoresOn(this.model, source, request, () => this.seen(seen), this.notify),
+      this.modes,
+    );
   }
 
   /** A new model that also knows the new labels of `history`, such as a user who has just rated a few films. */
   async foldIn(history: Data): Promise<Model> {
-    const folded = await withData(history, (source) => abilityOf(this.model, 'foldIn')(source, this.notify), this.modes);
+    const folded = await withData(
+      history,
+      (source) => abilityOf(this.model, 'foldIn')(source, this.notify),
+      this.modes,
+    );
     return new Model(await openModel(folded), this.notify, [...this.known, history]);
   }
 

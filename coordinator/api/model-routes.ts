@@ -21,11 +21,16 @@ export function modelOf(leader: Leader, id: string): Bundle {
 }
 
 /** Aborted if the caller hangs up. */
-function whileWanted(reply: FastifyReply): AbortSignal {
+export function whileWanted(reply: FastifyReply): AbortSignal {
   const controller = new AbortController();
   reply.raw.once('close', () => controller.abort(new Refusal(409, 'the caller has gone')));
   return controller.signal;
 }
+
+/** Carries the remarks of an answer whose body is a file. */
+export const notesHeader = (notes: readonly string[]): Record<string, string> => ({
+  'lacuna-notes': encodeURIComponent(Buffer.from(notes.join('\n')).toString('utf8', 0, 1000)),
+});
 
 export function addModelRoutes(api: Api, { leader, useModel, settings }: Context): void {
   const listing = { summary: "List the files of a job's model", params, response: { 200: schemas.modelFiles } };
@@ -68,7 +73,7 @@ export function addModelRoutes(api: Api, { leader, useModel, settings }: Context
         await pipeline(fileBody(request, settings.maxUploadBytes), createWriteStream(path));
         const notes = await useModel(id, 'predictFile', { query: { path, name }, target }, whileWanted(reply));
         void reply.type('text/csv; charset=utf-8');
-        void reply.header('lacuna-notes', encodeURIComponent(Buffer.from(notes.join('\n')).toString('utf8', 0, 1000)));
+        void reply.headers(notesHeader(notes));
         // An open file stays readable after its folder has gone.
         return (await open(target)).createReadStream();
       } finally {

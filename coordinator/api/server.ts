@@ -2,6 +2,7 @@ import type { AddressInfo } from 'node:net';
 import { fastify, LogController, type FastifyBaseLogger } from 'fastify';
 import { serializerCompiler, validatorCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import { InputError, messageOf } from '../../src/errors.js';
+import { addDashboard } from '../dashboard/dashboard.js';
 import type { Leader } from '../jobs/leader.js';
 import { ModelHost } from '../models/host.js';
 import type { Settings } from '../settings.js';
@@ -13,6 +14,7 @@ import { collectMetrics } from './metrics.js';
 import { addModelRoutes, modelOf } from './model-routes.js';
 import { addOpenApi } from './openapi.js';
 import { noSuchRoute, sendProblem } from './problems.js';
+import { addQuestionRoutes } from './question-routes.js';
 
 const MAX_JSON_BYTES = 64 * 1024;
 
@@ -68,11 +70,13 @@ function addRoutes(api: Api, context: Context): void {
       addJobRoutes(v1, context);
       addDataRoutes(v1, context);
       addModelRoutes(v1, context);
+      addQuestionRoutes(v1, context);
       done();
     },
     { prefix: '/v1' },
   );
 
+  addDashboard(api);
   api.get('/metrics', { schema: { summary: 'Metrics for Prometheus' } }, async (request, reply) => {
     authorize(request, context.settings);
     return reply.type(registry.contentType).send(await registry.metrics());

@@ -1,6 +1,6 @@
 // One try at a job: fetch its files, run it, and keep its model.
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
-import { join, posix, sep } from 'node:path';
+import { mkdir, rm } from 'node:fs/promises';
+import { join, sep } from 'node:path';
 import { StorageFullError, WorkerLossError } from '../../proto/errors.js';
 import { jobSpec, type JobSpec } from '../../proto/job-spec.js';
 import { FitError, InputError, messageOf } from '../../src/errors.js';
@@ -13,9 +13,8 @@ import { runJob } from '../runs/run.js';
 import type { MemoryEstimate, RunEvent, WorkerLoad } from '../runs/types.js';
 import type { Site } from '../site.js';
 import type { Bundle } from '../storage/bundle.js';
-import { safeFileName } from '../storage/file-store.js';
 import { isStorageFull } from '../storage/full.js';
-import { ARCHIVE_ENDING, unpack } from '../storage/tree.js';
+import { localCopy } from '../storage/local-copy.js';
 import type { Outcome } from './events.js';
 import { replaceLocations, sharedReading } from './files.js';
 import { shorten } from './journal.js';
@@ -118,18 +117,9 @@ export class Attempt {
   private async fetch(location: string): Promise<string> {
     const signal = AbortSignal.any([this.aborting.signal, this.suspending.signal]);
     const upload = this.record.uploads[location];
-    const name = upload?.fileName ?? posix.basename(location);
-    const folder = await mkdtemp(join(this.scratchFolder, 'input-'));
-    const path = upload
-      ? join(await this.site.files.folderOf(upload.bundle), upload.bundle.files[0].name)
-      : join(folder, safeFileName(name));
-    if (!upload) await this.site.places.copyInput(location, path, signal);
+    const { path, name } = await localCopy(this.site, location, upload, this.scratchFolder, signal);
     this.names.set(path, name);
-    if (!name.endsWith(ARCHIVE_ENDING)) return path;
-    const unpacked = join(folder, 'unpacked');
-    await unpack(path, unpacked, name, signal);
-    this.names.set(unpacked, name.slice(0, -ARCHIVE_ENDING.length));
-    return unpacked;
+    return path;
   }
 
   private async awaitAdmission(memory: MemoryEstimate): Promise<void> {

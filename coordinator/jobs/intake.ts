@@ -11,7 +11,7 @@ import type { Leader } from './leader.js';
 import type { JobRecord, Submission, UploadedFile } from './record.js';
 import type { ClusterSpec } from './spec.js';
 
-const isUploaded = (location: string): boolean => ['dataset', 'upload'].includes(parseLocation(location).kind);
+export const isUploaded = (location: string): boolean => ['dataset', 'upload'].includes(parseLocation(location).kind);
 
 function withSortedKeys(_key: string, value: unknown): unknown {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
@@ -42,7 +42,7 @@ function requireRoomInQueue({ scheduler, site }: Leader): void {
   throw new Refusal(429, `the queue is at its limit of ${site.settings.maxQueued} jobs; submit again later`);
 }
 
-function uploadAt(leader: Leader, location: string): UploadedFile {
+export function uploadAt(leader: Leader, location: string): UploadedFile {
   const entry = leader.catalog.get(location);
   if (entry) return { bundle: entry.bundle, fileName: entry.fileName, uploadedAt: entry.uploadedAt };
   const remedy = location.startsWith('dataset:') ? 'see "lacuna datasets"' : 'an upload serves one job, within an hour';

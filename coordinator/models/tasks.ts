@@ -5,8 +5,11 @@ import type { DataSource } from '../../src/io/source.js';
 import { toCsv } from '../../src/model/csv.js';
 import { abilityOf, type OpenModel } from '../../src/model/open-model.js';
 import type { CellPredictions, CellQuery } from '../api/schemas.js';
+import { QUESTIONS } from './questions.js';
 
 export const TASKS = {
+  ...QUESTIONS,
+
   predictCells(model: OpenModel, { cells }: CellQuery): CellPredictions {
     const notes: string[] = [];
     return { predictions: [...abilityOf(model, 'predictCells')(cells, (note) => notes.push(note))], notes };

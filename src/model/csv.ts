@@ -32,20 +32,28 @@ function fieldsOf(column: Rows['columns'][number], style: CsvStyle): readonly (s
   return Array.from(column, (value) => (Number.isNaN(value) ? '' : round(value)));
 }
 
-/** The header, then the text of each batch. NaN is an empty field. */
+export const csvHeader = (names: readonly string[], style: CsvStyle = {}): string =>
+  `${names.map((name) => textField(name, style)).join()}\n`;
+
+/** NaN is an empty field. */
+export function csvLines(columns: Rows['columns'], style: CsvStyle = {}): string {
+  const fields = columns.map((column) => fieldsOf(column, style));
+  let text = '';
+  for (let row = 0; row < fields[0].length; row++) {
+    for (let column = 0; column < fields.length; column++) text += `${column > 0 ? ',' : ''}${fields[column][row]}`;
+    text += '\n';
+  }
+  return text;
+}
+
+/** The text of each batch, with the header before the first. */
 export async function* toCsv(
   batches: AsyncIterable<Rows> | Iterable<Rows>,
   style: CsvStyle = {},
 ): AsyncGenerator<string> {
   let first = true;
   for await (const { header, columns } of batches) {
-    let text = first ? `${header.map((name) => textField(name, style)).join()}\n` : '';
+    yield (first ? csvHeader(header, style) : '') + csvLines(columns, style);
     first = false;
-    const fields = columns.map((column) => fieldsOf(column, style));
-    for (let row = 0; row < fields[0].length; row++) {
-      for (let column = 0; column < fields.length; column++) text += `${column > 0 ? ',' : ''}${fields[column][row]}`;
-      text += '\n';
-    }
-    yield text;
   }
 }

@@ -1,7 +1,9 @@
 import { InputError } from '../errors.js';
+import type { DataSource } from '../io/source.js';
 import { loadMethod } from '../methods/registry.js';
 import { explain } from './explain.js';
-import type { Abilities, ModelData } from './model.js';
+import type { Abilities, Metrics, ModelData, Notify, Seen } from './model.js';
+import type { EvaluateRequest } from './requests.js';
 import type { Section } from './sections.js';
 
 /** A model together with what its method lets it do. */
@@ -38,6 +40,18 @@ export function abilityOf<Name extends keyof Abilities>(
 export function checkInterval({ data, abilities }: OpenModel, interval: number | undefined): void {
   if (interval === undefined || abilities.complete) return;
   throw new InputError(`a model of ${data.method} gives no intervals; leave out --interval`);
+}
+
+/** The fullest scores that the model can give. `seen` is called only where it is of use. */
+export async function scoresOn(
+  model: OpenModel,
+  data: DataSource,
+  request: EvaluateRequest,
+  seen: () => Promise<Seen | undefined>,
+  notify: Notify,
+): Promise<Metrics> {
+  checkInterval(model, request.interval);
+  return model.abilities.compare?.(data, request, await seen(), notify) ?? abilityOf(model, 'evaluate')(data, notify);
 }
 
 export const sectionsOf = ({ data, abilities }: OpenModel): Section[] => explain(data, abilities);

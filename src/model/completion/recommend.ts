@@ -1,10 +1,14 @@
 import { InputError } from '../../errors.js';
+import { scoreRows } from '../../kernels/score-rows.js';
 import type { Notify, Rows, Seen } from '../model.js';
 import type { RecommendRequest } from '../requests.js';
 import { Top } from '../top.js';
 import type { Completer } from './completer.js';
 import { AVERAGE, UNSEEN, type Cell } from './predictor.js';
 import { entriesMatching } from './seen.js';
+
+/** Scores are made a run at a time, so that they stay in the cache. */
+const CHUNK = new Float64Array(8192);
 
 export interface Ranking {
   /** The cell to vary; it is AVERAGE in `mode`. */
@@ -23,10 +27,14 @@ export function bestRows({ factorization, predictor }: Completer, ranking: Ranki
   const excluded = new Set(seen && Array.from(entriesMatching(seen, cell), (entry) => seen.rows[mode][entry]));
   const [direction, sign] = [predictor.direction(mode, cell), ranking.lowest ? -1 : 1];
   const top = new Top<number>(ranking.top);
-  for (let row = 0, start = 0; row < counts.length; row++, start += rank) {
-    let score = bias ? bias[row] : 0;
-    for (let column = 0; column < rank; column++) score += direction[column] * factor[start + column];
-    if (sign * score > top.threshold && counts[row] >= minCount && !excluded.has(row)) top.offer(sign * score, row);
+  for (let first = 0; first < counts.length; first += CHUNK.length) {
+    const scores = CHUNK.subarray(0, counts.length - first);
+    scoreRows({ factor: factor.subarray(first * rank), bias: bias?.subarray(first), direction, scores });
+    for (let step = 0; step < scores.length; step++) {
+      const score = sign * scores[step];
+      if (score > top.threshold && counts[first + step] >= minCount && !excluded.has(first + step))
+        top.offer(score, first + step);
+    }
   }
   return top.best().map(({ item }) => item);
 }

@@ -44,7 +44,16 @@ function pngAddress(height: number, width: number, colourAt: (row: number, colum
   return `data:image/png;base64,${Buffer.concat([signature, ...chunks]).toString('base64')}`;
 }
 
-export function drawHeatMap({ title, rows, columns, values, rowLabels }: HeatMapSection): Markup {
+/** A heat map ready to show. Its colours run from −limit to limit, and its labels are spread evenly down its side. */
+export interface HeatMapImage {
+  readonly title: string;
+  readonly image: string;
+  readonly labels: string[];
+  readonly limit: number;
+  readonly size: string;
+}
+
+export function heatMapImage({ title, rows, columns, values, rowLabels }: HeatMapSection): HeatMapImage {
   const [shownRows, shownColumns] = [spread(rows, MAX_SIDE), spread(columns, MAX_SIDE)];
   const shown = Float64Array.from(
     shownRows.flatMap((row) => shownColumns.map((column) => values[row * columns + column])),
@@ -60,13 +69,24 @@ export function drawHeatMap({ title, rows, columns, values, rowLabels }: HeatMap
     const [full, strength] = [value < 0 ? NEGATIVE : POSITIVE, Math.min(1, Math.abs(value) / limit)];
     return ZERO.map((channel, position) => channel + strength * (full[position] - channel));
   });
-  const labels = spread(rows, MAX_ROW_LABELS).map(
-    (row) => markup`<li>${shorten(String(rowLabels?.[row] ?? row + 1), 22)}</li>`,
+  // Each label stands in the middle of an equal band of rows, and names the row that is there.
+  const bands = Math.min(rows, MAX_ROW_LABELS);
+  const labelled = Array.from(
+    { length: bands },
+    (_, band) => shownRows[Math.floor(((band + 0.5) * shownRows.length) / bands)],
   );
+  const labels = labelled.map((row) => shorten(String(rowLabels?.[row] ?? row + 1), 24));
+  const size = `${formatNumber(rows)} × ${formatNumber(columns)}${shown.length < rows * columns ? ', sampled' : ''}`;
+  return { title, image, labels, limit, size };
+}
+
+export function drawHeatMap(section: HeatMapSection): Markup {
+  const { title, image, labels, limit, size } = heatMapImage(section);
   const ramp = [NEGATIVE, ZERO, POSITIVE].map((colour) => `rgb(${colour.join()})`).join();
-  return markup`<div class="heat" style="--rows:${shownRows.length}"><ul>${labels}</ul><img alt="${title}" src="${image}"></div>
+  return markup`<div class="heat" style="--rows:${labels.length}"><ul>${labels.map((label) => markup`<li>${label}</li>`)}</ul>
+    <img alt="${title}" src="${image}"></div>
     <p class="scale">${formatNumber(-limit)}<i style="background:linear-gradient(90deg,${ramp})"></i>${formatNumber(limit)}
-    <span>${formatNumber(rows)} × ${formatNumber(columns)}${shown.length < rows * columns && ', sampled evenly'}</span></p>`;
+    <span>${size}</span></p>`;
 }
 
 export function drawPictures({ height, width, pictures }: PicturesSection): Markup {

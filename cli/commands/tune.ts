@@ -1,0 +1,128 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { z } from 'zod';
+import { FitError, InputError } from '../../src/errors.js';
+import { flagOf, parseOptions } from '../../src/methods/options.js';
+import { checkModelTarget } from '../../src/model/store.js';
+import { formatNumber, metricTitle } from '../../src/model/summary.js';
+import { withClient } from '../client/command.js';
+import { addFitFlags, type FitArguments } from '../fit-flags.js';
+import { addCheckedFlags } from '../flags.js';
+import { localFlags, untilInterrupted } from '../local-fit.js';
+import { alignColumns, notify, print, printJson } from '../output.js';
+import { testSource } from '../settings.js';
+import { bestOf, gridOf, scoresOf, type Options, type Trial } from '../tune/grid.js';
+import { splitEntries, type Split } from '../tune/split.js';
+import { clusterVenue, embeddedVenue, type Venue } from '../tune/venues.js';
+
+const tuneFlags = localFlags.pick({ threads: true }).extend({
+  workers: z.int().min(1).max(256).optional().describe('trials at a time on this machine (default: one for each core)'),
+  holdout: z.number().gt(0).lt(1).default(0.1).describe("the share of DATA's cells that trials are scored on"),
+  scoreOn: z.string().optional().meta({ file: true, description: 'score trials on this file instead' }),
+  metric: z.string().optional().describe('the score to choose by, such as mae (default: the first, as a rule rmse)'),
+});
+
+type Settings = z.infer<typeof tuneFlags>;
+
+const flagsOf = (options: Options): string =>
+  Object.entries(options)
+    .map(([name, value]) =>
+      typeof value === 'boolean'
+        ? flagOf(name).replace('--', value ? '--' : '--no-')
+        : `${flagOf(name)} ${String(value)}`,
+    )
+    .join(' ');
+
+async function runTrials(venue: Venue, split: Split, fixed: Options, grid: readonly Options[]): Promise<Trial[]> {
+  const trials: Trial[] = [];
+  let [next, finished] = [0, 0];
+  async function work(): Promise<void> {
+    for (let own = next++; own < grid.length; own = next++) {
+      const options = grid[own];
+      try {
+        trials[own] = {
+          options,
+          scores: scoresOf(await venue.fit({ ...split, options: { ...fixed, ...options } }, 'trial')),
+        };
+      } catch (error) {
+        if (error instanceof InputError || error instanceof FitError) trials[own] = { options, error: error.message };
+        else {
+          next = grid.length;
+          throw error;
+        }
+      }
+      notify(`trial ${++finished} of ${grid.length}: ${flagsOf(options)}${trials[own].error ? ' failed' : ''}`);
+    }
+  }
+  const outcomes = await Promise.allSettled(Array.from({ length: venue.trialsAtOnce }, work));
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  return trials;
+}
+
+async function search(
+  venue: Venue,
+  { method, options, source }: FitArguments,
+  grid: readonly Options[],
+  settings: Settings,
+): Promise<Trial[]> {
+  const run = (split: Split): Promise<Trial[]> =>
+    venue.withSplit(split, (kept) => runTrials(venue, kept, options, grid));
+  if (settings.scoreOn !== undefined) return run({ input: source, test: testSource(source, settings.scoreOn) });
+  if (method.task !== 'completion')
+    throw new InputError(`name held-out data for the trials of ${method.name} with --score-on FILE`);
+  const folder = await mkdtemp(join(tmpdir(), 'lacuna-tune-'));
+  try {
+    const { seed } = parseOptions(method, { ...options, ...grid[0] });
+    return await run(await splitEntries(source, { share: settings.holdout, seed }, folder, notify));
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** The test file is scored once, by the winner refitted on all of DATA, so it never steers the choice. */
+async function tune(venue: Venue, fit: FitArguments, grid: readonly Options[], settings: Settings): Promise<void> {
+  const { method, options, source, test, out, json } = fit;
+  const trials = await search(venue, fit, grid, settings);
+  const { metric, best } = bestOf(trials, settings.metric);
+  const refit = out !== undefined || test !== undefined;
+  const metrics = refit
+    ? await venue.fit({ options: { ...options, ...best.options }, input: source, test, out }, 'final')
+    : {};
+  if (out !== undefined) notify(`saved the best, fitted on all the data, in ${out}`);
+  if (json) return printJson({ method: method.name, metric, best: best.options, trials, ...metrics });
+  const rows = trials.map((trial) => [
+    flagsOf(trial.options),
+    trial.error ?? formatNumber(trial.scores![metric]),
+    trial === best ? 'best' : '',
+  ]);
+  const final = test ? [['the best, on the test file', formatNumber(scoresOf(metrics)[metric])]] : [];
+  return print(alignColumns([['trial', metricTitle(metric)], ...rows, ...final]));
+}
+
+export async function define(command: Command, argv: readonly string[]): Promise<void> {
+  const collect = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+  command.option('--try <OPTION=A,B,…>', 'values of an option; repeat it for a grid (default: rank=2,4,8,16)', collect);
+  const givenSettings = addCheckedFlags(command, tuneFlags);
+  const givenFit = await addFitFlags(command, argv, { partial: true });
+  withClient(command, async ({ client }) => {
+    const [fit, settings] = [givenFit(), givenSettings()];
+    const { name, task } = fit.method;
+    if (task === 'private completion')
+      throw new InputError(`${name} cannot be tuned: scores on the data would leak it`);
+    if (fit.source.path === '-') throw new InputError('tune reads its data more than once; save it to a file first');
+    const grid = gridOf(fit.method, fit.options, command.opts<{ try?: string[] }>().try ?? []);
+    if (fit.out !== undefined) await checkModelTarget(fit.out);
+    const onCluster = command.getOptionValueSource('server') !== 'default';
+    const { workers, threads } = settings;
+    await untilInterrupted((signal) =>
+      tune(
+        onCluster ? clusterVenue(name, client, signal) : embeddedVenue(name, { workers, threads }, signal, notify),
+        fit,
+        grid,
+        settings,
+      ),
+    );
+  });
+}
