@@ -5,7 +5,7 @@ import { z } from 'zod';
 import type { RunEvent } from '../coordinator/runs/types.js';
 import type { JobSpecInput } from '../proto/job-spec.js';
 import { InputError } from '../src/errors.js';
-import type { DataSource } from '../src/io/source.js';
+import { STANDARD_INPUT, type DataSource } from '../src/io/source.js';
 import { SLOW_KERNELS_WARNING } from '../src/kernels/kernel-set.js';
 import type { HistoryEntry, ModelData, Notify } from '../src/model/model.js';
 import { checkModelTarget, saveModel } from '../src/model/store.js';
@@ -37,7 +37,7 @@ export const checkpointFolderOf = (out: string): string => `${resolve(out)}.chec
 
 /** A mistyped name is refused now, and not after the fit. Standard input and patterns are left to the reader. */
 async function checkTestFile({ path }: DataSource): Promise<void> {
-  if (path === '-' || /[*?[{]/.test(path) || (await stat(path).catch(() => undefined))) return;
+  if (path === STANDARD_INPUT || /[*?[{]/.test(path) || (await stat(path).catch(() => undefined))) return;
   throw new InputError(`${path}: no such file; check the path of --test`);
 }
 

@@ -47,7 +47,11 @@ export function addModelArgument(command: Command, { history = false } = {}): ()
 
 /** The model already knows its modes and its transform, but a file may be saved otherwise than the training file. */
 export function addReadingFlags(command: Command): (path: string) => DataSource {
-  const given = addCheckedFlags(command, readOptions.omit({ transform: true, duplicates: true }), 'Reading the data:');
+  const given = addCheckedFlags(
+    command,
+    readOptions.omit({ transform: true, duplicates: true, holdout: true }),
+    'Reading the data:',
+  );
   return (path) => ({ ...given(), path });
 }
 

@@ -19,7 +19,7 @@ export function checkSettings<Schema extends z.ZodObject>(schema: Schema, given:
 
 /** A test file is read like the training file, but the files that go with that one do not go with it. */
 export function testSource(source: ReadOptions, path: string): DataSource {
-  const shared = Object.entries(readOptions.shape).filter(([, field]) => !field.meta()?.file);
+  const shared = Object.entries(readOptions.shape).filter(([name, field]) => name !== 'holdout' && !field.meta()?.file);
   const reading = Object.entries(source).filter(([name]) => shared.some(([field]) => field === name));
   return { ...Object.fromEntries(reading), path };
 }

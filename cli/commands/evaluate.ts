@@ -1,8 +1,11 @@
 import type { Command } from 'commander';
-import type { Metrics } from '../../src/model/model.js';
+import { InputError } from '../../src/errors.js';
+import type { DataSource } from '../../src/io/source.js';
+import type { Metrics, ModelData } from '../../src/model/model.js';
 import { scoresOn } from '../../src/model/open-model.js';
 import { evaluateRequest } from '../../src/model/requests.js';
 import { formatNumber, metricTitle } from '../../src/model/summary.js';
+import { trainingFile } from '../../src/model/training-file.js';
 import { addCheckedFlags } from '../flags.js';
 import { addModelArgument, addReadingFlags, addSeenFlags } from '../model-flags.js';
 import { alignColumns, notify, print, printJson } from '../output.js';
@@ -26,13 +29,22 @@ function scoreTable(scores: Metrics, top: number): string[][] {
   return [['', 'model', ...baselines], ...rows];
 }
 
+function heldOutOf(model: ModelData): DataSource {
+  const training = trainingFile(model);
+  if (training?.holdout === undefined) throw new InputError('name a file of held-out data after the model');
+  return { ...training, heldOut: true };
+}
+
 export function define(command: Command): void {
   const givenRequest = addCheckedFlags(command, evaluateRequest);
   const [open, seenBy] = [addModelArgument(command, { history: true }), addSeenFlags(command)];
-  command.argument('<DATA>', 'held-out data').option('--json', 'print the scores as one JSON object');
+  command
+    .argument('[DATA]', 'held-out data (default: the cells that "fit --holdout" left out)')
+    .option('--json', 'print the scores as one JSON object');
   const sourceOf = addReadingFlags(command);
-  command.action(async (_, path: string, { json }: { json?: boolean }) => {
-    const [request, model, data] = [givenRequest(), await open(), sourceOf(path)];
+  command.action(async (_, path: string | undefined, { json }: { json?: boolean }) => {
+    const [request, model] = [givenRequest(), await open()];
+    const data = path === undefined ? heldOutOf(model.data) : sourceOf(path);
     const scores = await scoresOn(model, data, request, () => seenBy(model), notify);
     await (json ? printJson(scores) : print(alignColumns(scoreTable(scores, request.top))));
   });

@@ -1,10 +1,8 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import type { Command } from 'commander';
 import { z } from 'zod';
 import { FitError, InputError } from '../../src/errors.js';
-import { flagOf, parseOptions } from '../../src/methods/options.js';
+import { STANDARD_INPUT } from '../../src/io/source.js';
+import { flagOf } from '../../src/methods/options.js';
 import { checkModelTarget } from '../../src/model/store.js';
 import { formatNumber, metricTitle } from '../../src/model/summary.js';
 import { withClient } from '../client/command.js';
@@ -14,13 +12,16 @@ import { localFlags, untilInterrupted } from '../local-fit.js';
 import { alignColumns, notify, print, printJson } from '../output.js';
 import { testSource } from '../settings.js';
 import { bestOf, gridOf, scoresOf, type Options, type Trial } from '../tune/grid.js';
-import { splitEntries, type Split } from '../tune/split.js';
-import { clusterVenue, embeddedVenue, type Venue } from '../tune/venues.js';
+import { clusterVenue, embeddedVenue, type Split, type Venue } from '../tune/venues.js';
+
+const HOLDOUT = 0.1;
 
 const tuneFlags = localFlags.pick({ threads: true }).extend({
   workers: z.int().min(1).max(256).optional().describe('trials at a time on this machine (default: one for each core)'),
-  holdout: z.number().gt(0).lt(1).default(0.1).describe("the share of DATA's cells that trials are scored on"),
-  scoreOn: z.string().optional().meta({ file: true, description: 'score trials on this file instead' }),
+  scoreOn: z
+    .string()
+    .optional()
+    .meta({ file: true, description: `score trials on this file (default: as --holdout ${HOLDOUT})` }),
   metric: z.string().optional().describe('the score to choose by, such as mae (default: the first, as a rule rmse)'),
 });
 
@@ -61,30 +62,19 @@ async function runTrials(venue: Venue, split: Split, fixed: Options, grid: reado
   return trials;
 }
 
-async function search(
-  venue: Venue,
-  { method, options, source }: FitArguments,
-  grid: readonly Options[],
-  settings: Settings,
-): Promise<Trial[]> {
-  const run = (split: Split): Promise<Trial[]> =>
-    venue.withSplit(split, (kept) => runTrials(venue, kept, options, grid));
-  if (settings.scoreOn !== undefined) return run({ input: source, test: testSource(source, settings.scoreOn) });
-  if (method.task !== 'completion')
-    throw new InputError(`name held-out data for the trials of ${method.name} with --score-on FILE`);
-  const folder = await mkdtemp(join(tmpdir(), 'lacuna-tune-'));
-  try {
-    const { seed } = parseOptions(method, { ...options, ...grid[0] });
-    return await run(await splitEntries(source, { share: settings.holdout, seed }, folder, notify));
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+function splitOf({ method, source }: FitArguments, scoreOn: string | undefined): Split {
+  if (scoreOn !== undefined) return { input: source, test: testSource(source, scoreOn) };
+  if (method.task === 'completion') return { input: { holdout: HOLDOUT, ...source } };
+  throw new InputError(`name held-out data for the trials of ${method.name} with --score-on FILE`);
 }
 
 /** The test file is scored once, by the winner refitted on all of DATA, so it never steers the choice. */
 async function tune(venue: Venue, fit: FitArguments, grid: readonly Options[], settings: Settings): Promise<void> {
-  const { method, options, source, test, out, json } = fit;
-  const trials = await search(venue, fit, grid, settings);
+  const { method, options, out, json } = fit;
+  const [source, test] = [{ ...fit.source, holdout: undefined }, fit.test];
+  const trials = await venue.withSplit(splitOf(fit, settings.scoreOn), (split) =>
+    runTrials(venue, split, options, grid),
+  );
   const { metric, best } = bestOf(trials, settings.metric);
   const refit = out !== undefined || test !== undefined;
   const metrics = refit
@@ -111,7 +101,8 @@ export async function define(command: Command, argv: readonly string[]): Promise
     const { name, task } = fit.method;
     if (task === 'private completion')
       throw new InputError(`${name} cannot be tuned: scores on the data would leak it`);
-    if (fit.source.path === '-') throw new InputError('tune reads its data more than once; save it to a file first');
+    if (fit.source.path === STANDARD_INPUT)
+      throw new InputError('tune reads its data more than once; save it to a file first');
     const grid = gridOf(fit.method, fit.options, command.opts<{ try?: string[] }>().try ?? []);
     if (fit.out !== undefined) await checkModelTarget(fit.out);
     const onCluster = command.getOptionValueSource('server') !== 'default';

@@ -10,15 +10,18 @@ import type { Client } from '../client/client.js';
 import { located, submitWithFiles } from '../client/submit.js';
 import { fitHere } from '../local-fit.js';
 import type { Options } from './grid.js';
-import type { Split } from './split.js';
 
 /** Enough to keep a cluster busy, without filling its queue. */
 const CLUSTER_TRIALS_AT_ONCE = 16;
 
-export interface Fit {
-  readonly options: Options;
+/** What trials are fitted and scored on. With no `test`, the input holds cells out. */
+export interface Split {
   readonly input: DataSource;
   readonly test?: DataSource;
+}
+
+export interface Fit extends Split {
+  readonly options: Options;
   readonly out?: string;
 }
 
@@ -55,14 +58,14 @@ export function clusterVenue(method: string, client: Client, signal: AbortSignal
     // An upload serves one job, so the split is kept as data sets for as long as the trials run.
     async withSplit(split, use) {
       const names: string[] = [];
-      const keep = async (side: keyof Split): Promise<DataSource> => {
-        if (isLocation(split[side].path)) return split[side];
-        const { name, location } = await client.putDataset(`${tag}-${side}`, split[side].path);
+      const keep = async (source: DataSource): Promise<DataSource> => {
+        if (isLocation(source.path)) return source;
+        const { name, location } = await client.putDataset(`${tag}-${names.length}`, source.path);
         names.push(name);
-        return { ...split[side], path: location };
+        return { ...source, path: location };
       };
       try {
-        return await use({ input: await keep('input'), test: await keep('test') });
+        return await use({ input: await keep(split.input), test: split.test && (await keep(split.test)) });
       } finally {
         await Promise.allSettled(names.map((name) => client.deleteDataset(name)));
       }

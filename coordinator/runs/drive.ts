@@ -4,6 +4,8 @@ import type { JobSpec } from '../../proto/job-spec.js';
 import type { RunId } from '../../proto/messages.js';
 import type { JobStore } from '../../proto/stores/job-store.js';
 import type { Receive, Transport } from '../../proto/transports/transport.js';
+import { scoredOn } from '../../src/io/holdout.js';
+import type { DataSource } from '../../src/io/source.js';
 import { availableKernelSets, useKernelSet, type KernelSet } from '../../src/kernels/kernel-set.js';
 import { createJob } from '../../src/methods/job.js';
 import type { CommonOptions, Method } from '../../src/methods/method.js';
@@ -59,6 +61,7 @@ class Drive {
 
   async toModel(): Promise<RunResult> {
     const { site, spec, method, threads } = this.context;
+    const test = scoredOn(method.task, spec.input, spec.test);
     const stored = await readManifest(site.store, this.notify);
     const manifest = stored ?? (await createManifest(site.store, this.load));
     const sizes = manifest.groups.flatMap(([, partitions]) => partitions.map(({ bytes }) => bytes));
@@ -78,7 +81,7 @@ class Drive {
     this.latest = saved;
     const attempt = () => {
       useKernelSet(kernels, threads);
-      return this.train(manifest, checkpoints, kernels, estimate.worker);
+      return this.train(manifest, checkpoints, kernels, estimate.worker, test);
     };
     try {
       return await attempt();
@@ -114,8 +117,14 @@ class Drive {
     }
   }
 
-  private async train(manifest: Manifest, checkpoints: Checkpoints, kernels: KernelSet, reservedBytes: number) {
-    const { method, spec, site, signal } = this.context;
+  private async train(
+    manifest: Manifest,
+    checkpoints: Checkpoints,
+    kernels: KernelSet,
+    reservedBytes: number,
+    test?: DataSource,
+  ) {
+    const { method, site, signal } = this.context;
     const { loadSeconds } = manifest;
     const { maxIterations } = this.options;
     const save = async (checkpoint: Checkpoint) => {
@@ -127,7 +136,7 @@ class Drive {
     try {
       const model = await train(method, createJob(executor, this.options, manifest.data, this.notify), {
         resume: this.latest,
-        test: spec.test,
+        test,
         onIteration: async (checkpoint) => {
           this.latest = checkpoint;
           const entry = checkpoint.history.at(-1)!;

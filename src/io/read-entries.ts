@@ -3,6 +3,7 @@ import type { Notify } from '../model/model.js';
 import type { EntryBatch, EntryHeader, EntryRequest } from './entry-batch.js';
 import { detectFormat, isBinary, isPackOfParts } from './formats.js';
 import { readFrostt } from './frostt.js';
+import { sideOf } from './holdout.js';
 import { LineCursor } from './line-cursor.js';
 import { readMatrixMarket } from './matrix-market.js';
 import { unpackParts } from './packed-parts.js';
@@ -94,7 +95,7 @@ export async function* readEntries(
             `${nameOf(part)} is ${kindOf(batch)}, but an earlier part is ${kindOf(first)}. Select one kind with a pattern.`,
           );
         }
-        yield batch;
+        yield sideOf(batch, source);
       }
     }
   } finally {

@@ -32,6 +32,7 @@ export const readOptions = z.strictObject({
   header: z.boolean().optional().describe('whether the first row names the columns (default: as found)'),
   skip: z.number().int().min(0).optional().describe('the lines above the table (default: as found)'),
   encoding: text.optional().describe('the encoding of a text file (default: UTF-8, UTF-16 or Windows-1252, as found)'),
+  holdout: z.number().gt(0).lt(1).optional().describe('leave this share of the cells out, and score the model on them'),
   targets: text.optional().meta({ file: true, description: 'a target for each sample of a .npy file' }),
   covariates: text.optional().meta({ file: true, description: 'ordinary predictors for each sample' }),
 });
@@ -43,6 +44,8 @@ export interface DataSource extends ReadOptions {
   readonly path: string;
   /** The user's name for the file, where `path` is a copy. It appears in messages and its ending tells the format. */
   readonly name?: string;
+  /** Read the cells that `holdout` leaves out, in place of the others. */
+  readonly heldOut?: boolean;
 }
 
 /** The read options that give labels and values their meaning. A model keeps them and reads its queries alike. */

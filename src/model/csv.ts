@@ -32,11 +32,11 @@ function fieldsOf(column: Rows['columns'][number], style: CsvStyle): readonly (s
   return Array.from(column, (value) => (Number.isNaN(value) ? '' : round(value)));
 }
 
-export const csvHeader = (names: readonly string[], style: CsvStyle = {}): string =>
+const csvHeader = (names: readonly string[], style: CsvStyle = {}): string =>
   `${names.map((name) => textField(name, style)).join()}\n`;
 
 /** NaN is an empty field. */
-export function csvLines(columns: Rows['columns'], style: CsvStyle = {}): string {
+function csvLines(columns: Rows['columns'], style: CsvStyle = {}): string {
   const fields = columns.map((column) => fieldsOf(column, style));
   let text = '';
   for (let row = 0; row < fields[0].length; row++) {

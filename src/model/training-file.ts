@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import type { DataSource } from '../io/source.js';
+import { STANDARD_INPUT, type DataSource } from '../io/source.js';
 import type { ModelData } from './model.js';
 
 /** The record of its input that a model keeps. Standard input cannot be read again, so it leaves none. */
 export const recordOfSource = (source: DataSource): DataSource | undefined =>
-  source.path === '-' ? undefined : { ...source, path: resolve(source.path) };
+  source.path === STANDARD_INPUT ? undefined : { ...source, path: resolve(source.path) };
 
 /** The file, folder or pattern that a model was fitted on, if it is still there and is no pipe. */
 export function trainingFile({ source }: ModelData): DataSource | undefined {
