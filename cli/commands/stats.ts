@@ -17,7 +17,11 @@ import { DEFAULT_METHOD } from '../settings.js';
 /** In bytes, beyond what Node itself takes. Workers share the blocks, and each needs `worker` besides. */
 type Memory = MemoryNeed & { readonly blocks: number; readonly total: number };
 
-type Report = TensorStatistics & { readonly method: string; readonly rank: unknown; readonly memory: Memory };
+type Report = TensorStatistics & {
+  readonly method: string;
+  readonly rank?: number | readonly number[];
+  readonly memory: Memory;
+};
 
 /** Loads the data as the method would, and weighs the blocks instead of keeping them. */
 async function measure(method: Method, given: Record<string, unknown>, source: DataSource): Promise<Report> {
@@ -37,7 +41,7 @@ async function measure(method: Method, given: Record<string, unknown>, source: D
     const data = await method.load(source, options, { write, scratchFolder: await folder.path() }, notify);
     const { driver, worker } = method.memory(data, options);
     const memory = { blocks, driver, worker, total: blocks + driver + worker };
-    const rank = 'rank' in options ? options.rank : undefined;
+    const rank = 'rank' in options ? (options.rank as Report['rank']) : undefined;
     return { ...statisticsOf(data as SparseData), method: method.name, rank, memory };
   } finally {
     await folder.remove();

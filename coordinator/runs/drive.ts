@@ -102,7 +102,7 @@ class Drive {
       await write(group, block);
     };
     return this.context.withScratch((scratchFolder) =>
-      method.load(spec.input, this.options, { write: writeUnlessStopped, scratchFolder }, this.notify),
+      method.load(spec.input, this.options, { write: writeUnlessStopped, scratchFolder, signal }, this.notify),
     );
   };
 

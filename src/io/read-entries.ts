@@ -29,7 +29,8 @@ async function* readPart(
   if (format === 'frostt' || format === 'tensor-toolbox' || format === 'matrix-market') {
     const text = readText(part, notify);
     try {
-      return yield* LINE_READERS[format](new LineCursor(nameOf(part), text), part, request);
+      yield* LINE_READERS[format](new LineCursor(nameOf(part), text), part, request);
+      return;
     } finally {
       await text.return(undefined);
     }
@@ -37,7 +38,8 @@ async function* readPart(
   const source = isBinary(format) ? await gunzipped(part, folder) : part;
   if (format === 'npy' || format === 'npz') {
     const { readNumpy } = await import('./numpy-entries.js');
-    return yield* readNumpy(source, format === 'npz', request, notify);
+    yield* readNumpy(source, format === 'npz', request, notify);
+    return;
   }
   const table = await openTable(source, format, request, await folder.path(), notify);
   if (table) yield* tableEntries(withConstants(table, part.constants ?? []), source, request, notify);

@@ -28,7 +28,8 @@ export async function* readTensorToolbox(
   const header = indexHeader(order, source, request, shape);
   if (type === 'sptensor') {
     const [stated] = await cursor.takeCounts(1, 'the number of entries');
-    return yield* readCoordinates(cursor, { header, hasValues: true, stated }, request);
+    yield* readCoordinates(cursor, { header, hasValues: true, stated }, request);
+    return;
   }
   const dense = { ...header, shape, indexBase: source.indexBase ?? 1 };
   // A tensor is written in MATLAB's order, but a matrix row by row.

@@ -15,4 +15,6 @@ export interface BlockWriter {
   write(group: string, block: Block): Promise<void>;
   /** An empty private folder for spill files, removed when loading ends. */
   readonly scratchFolder: string;
+  /** Raised when the job is stopped, so that a long read need not reach its first block to notice. */
+  readonly signal?: AbortSignal;
 }

@@ -3,6 +3,7 @@ import type { EntryBatch, EntryHeader } from '../io/entry-batch.js';
 import { readEntries } from '../io/read-entries.js';
 import { nameOf, type DataSource, type Reading } from '../io/source.js';
 import type { Notify } from '../model/model.js';
+import type { BlockWriter } from './block.js';
 import type { EntryLayout, Labels, Mode, SparseData } from './entries.js';
 import { LabelCoder } from './label-coder.js';
 import { labelLookup } from './label-lookup.js';
@@ -13,8 +14,7 @@ import { RecordSorter, type RecordRuns } from './record-sorter.js';
 /** Counts and places are 32-bit. */
 const MAX_ROWS = 2 ** 32 - 1;
 
-export interface Scratch {
-  readonly scratchFolder: string;
+export interface Scratch extends Omit<BlockWriter, 'write'> {
   /** The sorter holds 2^windowBits entries in memory and spills the rest. No result depends on it. */
   readonly windowBits?: number;
 }
@@ -152,6 +152,7 @@ export async function withDistinctEntries<Result>(
   let ordered: number[] = [];
   try {
     for await (const batch of readEntries(source, { transient: true, scratchFolder: settings.scratchFolder }, notify)) {
+      settings.signal?.throwIfAborted();
       if (!collector) {
         settings.checkOrder(batch.header.modeNames.length);
         ordered = (settings.orderedModes ?? []).map((given) => findMode(batch.header.modeNames, given));

@@ -14,9 +14,10 @@ export function loadEntries(
   blocks: BlockWriter & Scratch,
   notify: Notify,
 ): Promise<SparseData> {
-  const { scratchFolder, windowBits } = blocks;
+  const { scratchFolder, signal, windowBits } = blocks;
   const settings = {
     scratchFolder,
+    signal,
     windowBits,
     orderedModes: layout.orderedModes,
     checkOrder: (order: number) => layout.checkOrder(order),

@@ -37,7 +37,7 @@ export async function refusalOf(promise) {
 }
 
 /** Loads a path or DataSource, and returns its summary with its blocks by group. */
-export async function loadBlocks(scratchFolder, source, { share = 0, windowBits, ...layout } = {}) {
+export async function loadBlocks(scratchFolder, source, { share = 0, windowBits, signal, ...layout } = {}) {
   const [groups, notes] = [{}, []];
   const write = async (group, { meta, columns }) => {
     const copies = Object.entries(columns).map(([name, column]) => [name, column.slice()]);
@@ -46,7 +46,7 @@ export async function loadBlocks(scratchFolder, source, { share = 0, windowBits,
   const data = await loadEntries(
     typeof source === 'string' ? { path: source } : source,
     { kind: 'rows', seed: 1, validationShare: () => share, checkOrder() {}, ...layout },
-    { write, scratchFolder, windowBits },
+    { write, scratchFolder, windowBits, signal },
     (note) => notes.push(note),
   );
   return { ...data, groups, notes };

@@ -65,7 +65,7 @@ const dictionaries = new WeakMap<Vector, string[]>();
 
 /** Gives the text of a row of one record batch's column, '' for null. */
 export function cellTexts(vector: Vector): (row: number) => string {
-  const [data] = vector.data;
+  const [data] = vector.data as readonly Data[];
   const { dictionary } = data;
   if (!dictionary) {
     const spell = speller(vector, data);

@@ -144,7 +144,7 @@ export async function* streamQuery({ from, texts, value }: Query): AsyncGenerato
       if (isLast && chunk.rowCount === 1) return;
       if (isLast) chunk.rowCount--;
       const values = value && (isNumeric ? reader.numbers(chunk, texts.length) : reader.texts(chunk, texts.length));
-      const batch = { size: chunk.rowCount, texts: texts.map((_, column) => reader.texts(chunk!, column)), values };
+      const batch = { size: chunk.rowCount, texts: texts.map((_, column) => reader.texts(chunk, column)), values };
       // The garbage collector does not see the chunk's memory.
       chunk.reset();
       yield batch;

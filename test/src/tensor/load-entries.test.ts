@@ -157,6 +157,15 @@ test.each(['rows', 'grid'])(
   },
 );
 
+test('a stopped job stops reading, and leaves nothing behind', async () => {
+  const stop = new AbortController();
+  const checkOrder = () => stop.abort(new Error('stopped'));
+  await expect(load(write('stopped.csv', 'a,b,v\nx,y,1\n'), { checkOrder, signal: stop.signal })).rejects.toThrow(
+    'stopped',
+  );
+  expect(readdirSync(scratch)).toEqual([]);
+});
+
 describe('values', () => {
   const path = write('repeats.csv', 'a,b,v\nx,p,1\ny,p,0\nx,p,8\nz,q,\nx,p,3\n,p,5\n');
   const valuesOf = async (options) => [...(await load({ path, ...options })).groups['rows-0'][0].columns.values];
