@@ -27,3 +27,35 @@ export const compareRuns = (a: RunId, b: RunId): number => a.epoch - b.epoch || 
 export function replyTo({ job, epoch, run, step }: Envelope, from: string, body: Body): Envelope {
   return { job, epoch, run, step, from, body };
 }
+
+/** A copy of a body in which each byte field, in a fixed order, has been replaced. */
+export function mapBytes(body: Body, replace: (bytes: Uint8Array) => Uint8Array): Body {
+  const withData = <T extends { readonly data?: Uint8Array }>(item: T): T => ({
+    ...item,
+    data: item.data && replace(item.data),
+  });
+  if (body.case === 'task') {
+    const args = body.value.args.map(replace);
+    const factors = body.value.factors.map((factor) => ({ ...withData(factor), spans: factor.spans.map(withData) }));
+    return { ...body, value: { ...body.value, args, factors } };
+  }
+  if (body.case === 'results') {
+    const results = body.value.results.map(({ partition, value, piece }) => ({
+      partition,
+      value: replace(value),
+      piece: piece && replace(piece),
+    }));
+    return { ...body, value: { ...body.value, results } };
+  }
+  return body.case === 'pieces' ? { ...body, value: { ...body.value, data: body.value.data.map(replace) } } : body;
+}
+
+/** The bytes of values and arrays in a message. Its framing adds a few dozen for each partition. */
+export function payloadBytes({ body }: Envelope): number {
+  let total = 0;
+  mapBytes(body, (bytes) => {
+    total += bytes.length;
+    return bytes;
+  });
+  return total;
+}

@@ -9,7 +9,7 @@ const Tag = { undefined: 0, null: 1, false: 2, true: 3, number: 4, string: 5, li
 const HEADER_BYTES = 4;
 const SCRATCH_BYTES = 1 << 16;
 
-const aligned = (bytes: number): number => Math.ceil(bytes / 8) * 8;
+export const aligned = (bytes: number): number => Math.ceil(bytes / 8) * 8;
 
 export const bytesOf = (array: NumberArray): Uint8Array =>
   new Uint8Array(array.buffer, array.byteOffset, array.byteLength);

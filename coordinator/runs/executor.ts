@@ -1,6 +1,14 @@
 import { fromFailure, WorkerLossError } from '../../proto/errors.js';
-import { compareRuns, type Body, type Envelope, type Result, type Results, type RunId } from '../../proto/messages.js';
-import { payloadBytes, type Transport } from '../../proto/transports/transport.js';
+import {
+  compareRuns,
+  payloadBytes,
+  type Body,
+  type Envelope,
+  type Result,
+  type Results,
+  type RunId,
+} from '../../proto/messages.js';
+import type { Transport } from '../../proto/transports/transport.js';
 import { decodeValue, encodeValue } from '../../proto/values.js';
 import type { Executor, Piece, Round, Step } from '../../src/methods/method.js';
 import { argsOf, partitionsOf } from '../../src/methods/round.js';

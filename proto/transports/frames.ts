@@ -2,45 +2,54 @@
 // sender, its offset in the message, and the message's length.
 const HEADER_BYTES = 12;
 /** The rest of a message that is this many milliseconds late is not coming. */
-const PARTIAL_LIFE = 300_000;
+const UNFINISHED_LIFE = 300_000;
 
-export function* framesOf(sender: number, message: Uint8Array, limit: number): Generator<Uint8Array> {
+export const lengthOf = (parts: readonly Uint8Array[]): number => parts.reduce((sum, { length }) => sum + length, 0);
+
+/** Each frame is made only when it is asked for, so a message is never held twice. */
+export function* framesOf(sender: number, parts: readonly Uint8Array[], limit: number): Generator<Uint8Array> {
+  const length = lengthOf(parts);
   const room = limit - HEADER_BYTES;
-  for (let offset = 0; offset < message.length; offset += room) {
-    const part = message.subarray(offset, offset + room);
-    const frame = Buffer.allocUnsafe(HEADER_BYTES + part.length);
-    [sender, offset, message.length].forEach((word, index) => frame.writeUInt32LE(word, 4 * index));
-    frame.set(part, HEADER_BYTES);
+  let [part, taken] = [0, 0];
+  for (let offset = 0; offset < length; offset += room) {
+    const frame = Buffer.allocUnsafe(HEADER_BYTES + Math.min(room, length - offset));
+    [sender, offset, length].forEach((word, index) => frame.writeUInt32LE(word, 4 * index));
+    for (let filled = HEADER_BYTES; filled < frame.length;) {
+      const run = parts[part].subarray(taken, taken + frame.length - filled);
+      frame.set(run, filled);
+      filled += run.length;
+      taken += run.length;
+      if (taken === parts[part].length) [part, taken] = [part + 1, 0];
+    }
     yield frame;
   }
 }
 
 interface Unfinished {
-  readonly parts: Uint8Array[];
-  readonly length: number;
+  readonly bytes: Uint8Array;
   readonly began: number;
   filled: number;
 }
 
 /** A sender's frames come in order, so a gap means that its message is lost. */
 export class FrameJoiner {
-  private readonly partials = new Map<number, Unfinished>();
+  private readonly unfinished = new Map<number, Unfinished>();
 
-  /** The message, if this frame completes one. */
+  /** The message, in a buffer of its own, if this frame completes one. */
   add(frame: Uint8Array, now: number): Uint8Array | undefined {
     if (frame.length < HEADER_BYTES) return undefined;
     const header = new DataView(frame.buffer, frame.byteOffset);
     const [sender, offset, length] = [0, 4, 8].map((at) => header.getUint32(at, true));
-    const part = frame.subarray(HEADER_BYTES);
-    const partial = offset === 0 ? { parts: [], length, began: now, filled: 0 } : this.partials.get(sender);
-    this.partials.delete(sender);
-    if (partial?.filled !== offset || partial.length !== length) return undefined;
-    if (part.length === length) return part;
-    partial.parts.push(part);
-    partial.filled += part.length;
-    if (partial.filled >= length) return Buffer.concat(partial.parts);
-    for (const [other, { began }] of this.partials) if (now - began > PARTIAL_LIFE) this.partials.delete(other);
-    this.partials.set(sender, partial);
+    const run = frame.subarray(HEADER_BYTES);
+    const message =
+      offset === 0 ? { bytes: new Uint8Array(length), began: now, filled: 0 } : this.unfinished.get(sender);
+    this.unfinished.delete(sender);
+    if (message?.filled !== offset || offset + run.length > message.bytes.length) return undefined;
+    message.bytes.set(run, offset);
+    message.filled += run.length;
+    if (message.filled === message.bytes.length) return message.bytes;
+    for (const [other, { began }] of this.unfinished) if (now - began > UNFINISHED_LIFE) this.unfinished.delete(other);
+    this.unfinished.set(sender, message);
     return undefined;
   }
 }

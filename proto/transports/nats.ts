@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { NatsConnection } from '@nats-io/transport-node';
 import { mailboxSubject } from '../subjects.js';
 import { decodeEnvelope, encodeEnvelope } from '../wire.js';
-import { FrameJoiner, framesOf } from './frames.js';
+import { FrameJoiner, framesOf, lengthOf } from './frames.js';
 import type { Receive, Transport } from './transport.js';
 
 const FRAME_BYTES = 512 << 10;
@@ -20,7 +20,7 @@ const REMEMBERED_RECEIVERS = 4096;
 
 /** The messages on their way to one receiver. */
 class Outlet {
-  private readonly queue: Uint8Array[] = [];
+  private readonly queue: (readonly Uint8Array[])[] = [];
   private readonly window: Promise<boolean>[] = [];
   /** Each message that is given up changes it, so that its frames are never joined to the next one's. */
   private sender = randomInt(2 ** 32);
@@ -32,7 +32,7 @@ class Outlet {
     private readonly subject: string,
   ) {}
 
-  add(message: Uint8Array): void {
+  add(message: readonly Uint8Array[]): void {
     if (this.queue.push(message) === 1) this.emptied = this.empty();
   }
 
@@ -41,8 +41,9 @@ class Outlet {
       for (; this.queue.length > 0; this.queue.shift()) {
         const [message] = this.queue;
         const limit = Math.min(FRAME_BYTES, this.connection.info?.max_payload ?? FRAME_BYTES);
+        const small = lengthOf(message) <= UNACKNOWLEDGED_BYTES;
         for (const frame of framesOf(this.sender, message, limit)) {
-          if (message.length <= UNACKNOWLEDGED_BYTES) this.connection.publish(this.subject, frame);
+          if (small) this.connection.publish(this.subject, frame);
           else if (this.window.length < WINDOW || (await this.window.shift())) this.window.push(this.request(frame));
           else throw new Error('the receiver does not answer');
         }

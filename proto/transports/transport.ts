@@ -14,17 +14,3 @@ export interface Transport {
   /** Lets what was sent go out first, but does not wait long for that. */
   close(): Promise<void>;
 }
-
-function total<T>(items: readonly T[], size: (item: T) => number): number {
-  return items.reduce((sum, item) => sum + size(item), 0);
-}
-
-const sizeOf = (bytes?: Uint8Array): number => bytes?.length ?? 0;
-
-/** The bytes of values and arrays in a message. Its framing adds a few dozen for each partition. */
-export function payloadBytes({ body }: Envelope): number {
-  if (body.case === 'results') return total(body.value.results, ({ value, piece }) => value.length + sizeOf(piece));
-  if (body.case !== 'task') return 0;
-  const { args, factors } = body.value;
-  return total(args, sizeOf) + total(factors, ({ data, spans }) => sizeOf(data) + total(spans, (s) => sizeOf(s.data)));
-}

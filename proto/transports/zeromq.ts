@@ -64,7 +64,7 @@ export async function zeromqTransport(host: string, receive: Receive): Promise<T
     send(to, message) {
       const outlet = inlet.closed ? undefined : (outlets.get(to) ?? dial(to));
       if (!outlet) return;
-      const bytes = encodeEnvelope(message);
+      const bytes = Buffer.concat(encodeEnvelope(message));
       outlet.expiry.refresh();
       outlet.sent = outlet.sent.then(() => outlet.socket.send(bytes)).catch(() => {});
     },

@@ -8,7 +8,7 @@ import { FrameJoiner, framesOf } from '../../proto/transports/frames.js';
 import { inProcessTransport } from '../../proto/transports/in-process.js';
 import { natsTransport } from '../../proto/transports/nats.js';
 import { zeromqTransport } from '../../proto/transports/zeromq.js';
-import { encodeEnvelope } from '../../proto/wire.js';
+import { decodeEnvelope, encodeEnvelope } from '../../proto/wire.js';
 import { startNats } from '../support/nats.js';
 
 let server;
@@ -114,6 +114,33 @@ describe.each(Object.keys(networks))('the %s transport', (network) => {
   });
 });
 
+describe('an envelope as bytes', () => {
+  const factor = (data, spans = []) => ({ name: 'x', version: 1, type: 'Uint8Array', data, spans });
+  const factors = [
+    factor(noise(2001)),
+    factor(undefined),
+    factor(noise(0)),
+    factor(undefined, [{ step: 4 }, { data: noise(3000) }]),
+  ];
+  const task = {
+    ...envelope({ address: 'a' }, 1),
+    body: { case: 'task', value: { args: [noise(5), noise(1025)], factors } },
+  };
+
+  it('keeps every byte field in its place, and tells an absent one from an empty one', () => {
+    expect(decodeEnvelope(Buffer.concat(encodeEnvelope(task)))).toMatchObject(task);
+  });
+
+  it('refers to a large field without copying it', () => {
+    expect(encodeEnvelope(task)).toContain(factors[0].data);
+  });
+
+  it('is dropped if it is cut short', () => {
+    const bytes = Buffer.concat(encodeEnvelope(task));
+    for (const end of [0, 3, 50, bytes.length - 8]) expect(decodeEnvelope(bytes.subarray(0, end))).toBeUndefined();
+  });
+});
+
 describe('over NATS', () => {
   it('messages flow again after the server restarts in the middle of one', async () => {
     const [a, b] = await open('NATS', 2);
@@ -132,9 +159,9 @@ describe('over NATS', () => {
 
   it('a message that lost a frame is dropped, and the next is not harmed', () => {
     const [first, second] = [noise(100), noise(100)];
-    const frames = [...[...framesOf(1, first, 40)].toSpliced(1, 1), ...framesOf(1, second, 40)];
+    const frames = [...[...framesOf(1, [first], 40)].toSpliced(1, 1), ...framesOf(1, [second], 40)];
     const joiner = new FrameJoiner();
-    expect(frames.flatMap((frame) => joiner.add(frame, 0) ?? [])).toEqual([Buffer.from(second)]);
+    expect(frames.flatMap((frame) => joiner.add(frame, 0) ?? [])).toEqual([second]);
   });
 });
 
@@ -145,7 +172,7 @@ describe('over ZeroMQ', () => {
     const unencrypted = new Push({ linger: 0 });
     cleanUps.push(() => unencrypted.close());
     unencrypted.connect(endpoint);
-    await unencrypted.send(encodeEnvelope(envelope(a, 1)));
+    await unencrypted.send(Buffer.concat(encodeEnvelope(envelope(a, 1))));
     a.send(`${endpoint} ${curveKeyPair().publicKey}`, envelope(a, 2));
     await new Promise((resolve) => setTimeout(resolve, 200));
     a.send(b.address, envelope(a, 3));

@@ -31,10 +31,10 @@ function simulate({ seed = 1, faults = 0, servePeers = false, run = { job: 'job'
   const connect = (address, receive) => {
     ends.set(address, receive);
     const send = (to, message) => {
-      const bytes = encodeEnvelope(message);
+      const bytes = Buffer.concat(encodeEnvelope(message));
       const copies = random() < faults ? 0 : random() < faults ? 2 : 1;
       for (let copy = 0; copy < copies; copy++) {
-        const deliver = () => ends.has(address) && ends.get(to)?.(decodeEnvelope(bytes.slice()));
+        const deliver = () => ends.has(address) && ends.get(to)?.(decodeEnvelope(new Uint8Array(bytes)));
         setTimeout(deliver, random() < faults ? 4000 * random() : 1);
       }
     };
