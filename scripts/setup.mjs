@@ -22,4 +22,5 @@ if (!Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled))
   run('npm', 'ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error');
 }
 run(process.execPath, 'scripts/build.mjs');
+if (process.argv.includes('--tests')) run(process.execPath, 'scripts/build-native.mjs', '--wide', '--optional');
 if (process.argv.includes('--tests')) run(process.execPath, 'scripts/install-nats.mjs');

@@ -8,6 +8,10 @@ export class FitError extends Error {
   override readonly name = 'FitError';
 }
 
+export function nonFinite(what: string): FitError {
+  return new FitError(`the fit turned non-finite (${what}); rescale the values, or regularise more strongly`);
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,4 +1,4 @@
-import { FitError } from '../errors.js';
+import { nonFinite } from '../errors.js';
 import type { DataSource } from '../io/source.js';
 import { activeKernelSet } from '../kernels/kernel-set.js';
 import type { HistoryEntry, Metrics, ModelData } from '../model/model.js';
@@ -17,10 +17,6 @@ export interface TrainOptions<State> {
   readonly onIteration?: (checkpoint: Checkpoint<State>) => void | Promise<void>;
   /** Scored once the model is final, so it cannot steer the fit. */
   readonly test?: DataSource;
-}
-
-function nonFinite(what: string): FitError {
-  return new FitError(`the fit turned non-finite (${what}); rescale the values, or regularise more strongly`);
 }
 
 function requireFinite(metrics: Metrics, when: string): void {

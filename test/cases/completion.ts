@@ -2,7 +2,7 @@ import { wideJob } from '../support/wide-job.js';
 
 const caseOf = (options) => (folder) => ({
   input: wideJob(folder).input,
-  options: { rank: 2, maxIterations: 8, ...options },
+  options: { rank: 2, maxIterations: 10, ...options },
 });
 
 export const cases = {

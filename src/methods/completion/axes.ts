@@ -1,10 +1,23 @@
 // Changes of basis within a factor.
-import { hadamard, identity, matrix, scaleColumns, sliceColumns, transpose, type Matrix } from '../../linalg/matrix.js';
-import { multiply, transposeTimes } from '../../linalg/products.js';
+import {
+  columnOf,
+  hadamard,
+  identity,
+  matrix,
+  scaleColumns,
+  scaleRows,
+  sliceColumns,
+  transpose,
+  type Matrix,
+} from '../../linalg/matrix.js';
+import { gram, multiply, transposeTimes } from '../../linalg/products.js';
+import { solvePositive } from '../../linalg/solve.js';
 import { polar, symmetricEigen } from '../../linalg/spectral.js';
 
 /** Directions this much weaker than the strongest are rounding error, or were switched off by the prior. */
 const NEGLIGIBLE = 1e-9;
+
+const SHEAR_PASSES = 12;
 
 export interface Axes {
   /** factor × `to` has orthonormal columns, the strongest first. */
@@ -50,6 +63,28 @@ export function varimax(columns: Matrix): Matrix {
     if (criterion <= earlier * (1 + 1e-7)) break;
     earlier = criterion;
     turn = polar(transposeTimes(columns, hadamard(squares, turned)));
+  }
+  return turn;
+}
+
+/**
+ * Sparse columns are seldom quite orthogonal, so varimax leaves a trace of each in the others. This adds to each column
+ * the mix of the others that makes its L1 norm least, by reweighted least squares. A shear keeps the determinant, so no
+ * two columns can merge.
+ */
+export function sparsestShear(columns: Matrix, start: Matrix): Matrix {
+  const size = columns.columns;
+  const floor = 1e-3 / Math.sqrt(columns.rows);
+  let turn = start;
+  for (let pass = 0; pass < SHEAR_PASSES && size > 1; pass++) {
+    for (let column = 0; column < size; column++) {
+      const turned = multiply(columns, turn);
+      const weights = columnOf(turned, column).map((cell) => 1 / Math.sqrt(Math.abs(cell) + floor));
+      const mix = solvePositive(gram(scaleRows(turned, weights)), columnOf(identity(size), column));
+      const shear = identity(size);
+      mix.forEach((part, other) => (shear.values[other * size + column] = part / mix[column]));
+      turn = multiply(turn, shear);
+    }
   }
   return turn;
 }

@@ -9,6 +9,7 @@ import { tensor } from '../../tensor/dense.js';
 import { expand, modeCross } from '../../tensor/mode-products.js';
 import { columnSquares, type Multilinear } from './multilinear.js';
 import type { CompletionJob } from './problem.js';
+import type { Fit } from './sweep.js';
 
 export interface ModeBelief {
   /** The prior of a row, its bias last. */
@@ -36,6 +37,15 @@ const FIRST_NOISE = 0.02;
 /** Iterations before the priors and the noise are first re-estimated. */
 export const WARM_UP = 3;
 export const SMALLEST_VARIANCE = 1e-12;
+
+/**
+ * Under a learnt L1 penalty, this share of a prior's weight goes to a Laplace law of the same variance. The mode of a
+ * pure Laplace law is zero for every row with few entries, and the other modes then collapse as well.
+ */
+export const LAPLACE_SHARE = 0.1;
+
+export const laplaceThreshold = (noise: number, precision: number): number =>
+  LAPLACE_SHARE * noise * Math.sqrt(2 * precision);
 
 export const diagonalMatrix = (values: ArrayLike<number>): Matrix =>
   addDiagonal(matrix(values.length, values.length), values);
@@ -128,26 +138,8 @@ export function withPrior(belief: ModeBelief, totals: RowTotals, rows: number): 
   return { ...belief, mean, precision: precisionFrom(covariance, rows) };
 }
 
-/**
- * For a pruned factor, whose cells are each pulled to zero. Pruned cells count too: a prior fitted to the survivors
- * alone would be too wide, since they were picked for being large.
- */
-export function withSparsePrior(belief: ModeBelief, totals: RowTotals, rows: number): ModeBelief {
-  const precisions = totals.variance.map(
-    (variance, column) => rows / Math.max(totals.second[packedCell(column, column)] + variance, SMALLEST_VARIANCE),
-  );
-  return { ...belief, mean: new Float64Array(precisions.length), precision: diagonalMatrix(precisions) };
-}
-
-/** The belief about the listed components of a CP mode. */
-export function keepComponents(belief: ModeBelief, kept: readonly number[]): ModeBelief {
-  const pick = ({ rows, values }: Matrix, cells: readonly number[]): Matrix =>
-    matrixOf(cells.length, cells.length, (row, column) => values[cells[row] * rows + cells[column]]);
-  const withBias = [...kept, belief.variance.length];
-  return {
-    mean: Float64Array.from(withBias, (column) => belief.mean[column]),
-    precision: pick(belief.precision, withBias),
-    second: pick(belief.second, kept),
-    variance: Float64Array.from(kept, (column) => belief.variance[column]),
-  };
-}
+/** The fit with its model in another form. The priors start afresh, and the noise is kept. */
+export const reshaped = (job: CompletionJob, { beliefs }: Fit, model: Multilinear): Fit => ({
+  model,
+  beliefs: beliefs && { ...firstBeliefs(job, model), noise: beliefs.noise },
+});

@@ -9,7 +9,7 @@ import { invertPositive, solvePositive } from '../../linalg/solve.js';
 import { addScaled, dot, scaled } from '../../linalg/vector.js';
 import { sizeOf, tensor } from '../../tensor/dense.js';
 import { expand } from '../../tensor/mode-products.js';
-import { corePrecision, expectedSecond, packed } from './beliefs.js';
+import { corePrecision, expectedSecond, LAPLACE_SHARE, laplaceThreshold, packed } from './beliefs.js';
 import { coreDiagonal, corePairs, coreProduct, coreSlope, unpackPairs } from './core-sums.js';
 import { factorMatrix } from './multilinear.js';
 import { trainingEntries, type CompletionJob } from './problem.js';
@@ -155,8 +155,8 @@ export async function refitCore(
   const part = fittedPart(holdingOut);
   const spread = spreadOf(fit, trainingEntries(job.data, holdingOut));
   const weight = beliefs ? beliefs.noise * beliefs.core!.precision : job.options.lambda!;
-  const ridge = l1 ? (beliefs ? weight / 2 : 0) : weight;
-  const threshold = l1 ? (beliefs ? beliefs.noise * Math.sqrt(beliefs.core!.precision / 2) : weight / 2) : 0;
+  const ridge = l1 ? (beliefs ? weight * (1 - LAPLACE_SHARE) : 0) : weight;
+  const threshold = l1 ? (beliefs ? laplaceThreshold(beliefs.noise, beliefs.core!.precision) : weight / 2) : 0;
   const penaltyTimes = (cells: Float64Array): Float64Array => addScaled(spread.times(cells), ridge, cells);
   const dataSlope = await coreSlope(job, model, part);
   const slope = addScaled(dataSlope.slice(), -1, penaltyTimes(core));
@@ -189,7 +189,7 @@ export async function refitCore(
   const moved = { ...fit, model: { ...model, core: next } };
   if (!beliefs) return { fit: moved, errorDrop, uncertainty: 0 };
   const variance = diagonal.map((value, cell) => (problem.pruned?.[cell] ? 0 : beliefs.noise / value));
-  const precision = learning ? corePrecision(next, variance) : beliefs.core!.precision;
+  const precision = learning && !fit.pruned ? corePrecision(next, variance) : beliefs.core!.precision;
   const uncertainty = dot(
     variance,
     addScaled(

@@ -1,14 +1,15 @@
 // What the CP methods share. A fit at the exact rank often loses a component to a local minimum, so each starts with
-// spare ones and later drops the weakest.
+// spare ones and later merges them away.
 import { z } from 'zod';
 import { InputError } from '../../errors.js';
-import { descendingOrder } from '../../linalg/vector.js';
+
 import type { Metrics } from '../../model/model.js';
 import type { SparseData } from '../../tensor/entries.js';
 import type { Iteration, MemoryNeed } from '../method.js';
 import { ranksFor } from '../options.js';
-import { firstBeliefs, keepComponents } from './beliefs.js';
-import { allocateFactor, columnSquares, pickColumns, randomFactor, rowsOf } from './multilinear.js';
+import { firstBeliefs, reshaped } from './beliefs.js';
+import { reduced } from './components.js';
+import { randomFactor } from './multilinear.js';
 import { completionFields, type CompletionOptions } from './options.js';
 import { FEW_ITERATIONS, memoryFor, rowCounts, unitsOf, type CompletionJob } from './problem.js';
 import { advance, begin, type Progress } from './schedule.js';
@@ -57,7 +58,9 @@ export function randomCp(job: CompletionJob, rank: number): Fit {
   const { seed, nonnegative, lambda } = job.options;
   const rows = rowCounts(job.data);
   const size = (unitsOf(job).magnitude / (nonnegative ? rank : Math.sqrt(rank))) ** (1 / rows.length);
-  const factors = rows.map((count, mode) => randomFactor(count, rank, mode, { seed, size, positive: nonnegative }));
+  // A product of many random cells is nearly zero almost everywhere, and such a component fits only a few entries.
+  const start = { seed, size, positive: nonnegative, level: rows.length > 4 };
+  const factors = rows.map((count, mode) => randomFactor(count, rank, mode, start));
   const model = { ranks: rows.map(() => rank), factors };
   return { model, beliefs: lambda === undefined ? firstBeliefs(job, model) : undefined };
 }
@@ -68,19 +71,9 @@ export function startCp(job: CompletionJob<CpOptions>): CpState {
   return { fit: randomCp(job, rank), progress: begin('refine') };
 }
 
-function keepStrongest({ data }: CompletionJob, { model, beliefs }: Fit, rank: number): Fit {
-  const squares = model.ranks.map((_, mode) => columnSquares(model, mode, data.modes[mode].counts));
-  const energies = squares[0]
-    .slice(0, -1)
-    .map((_, column) => squares.reduce((energy, sums) => (energy * sums[column]) / data.entries, 1));
-  const kept = descendingOrder(energies).slice(0, rank);
-  const factors = model.ranks.map((bias, mode) =>
-    pickColumns(model, mode, [...kept, bias], undefined, allocateFactor(rowsOf(model, mode), rank)),
-  );
-  return {
-    model: { ranks: model.ranks.map(() => rank), factors },
-    beliefs: beliefs && { ...beliefs, modes: beliefs.modes.map((belief) => keepComponents(belief, kept)) },
-  };
+function dropSpare(job: CompletionJob<CpOptions>, fit: Fit): Fit {
+  const { data, options } = job;
+  return reshaped(job, fit, reduced(data, fit.model, cpRank(options, data.modes.length), options.nonnegative));
 }
 
 /** Ends an iteration that has led to `fit`. */
@@ -93,6 +86,6 @@ export function concludeCp(
 ): Iteration<CpState> {
   const { progress, done } = advance(job, before, metrics, iteration);
   const searched = before.stage === 'search' && progress.stage !== 'search';
-  const kept = searched ? keepStrongest(job, fit, cpRank(job.options, job.data.modes.length)) : fit;
+  const kept = searched ? dropSpare(job, fit) : fit;
   return { state: { fit: kept, progress }, metrics, done };
 }

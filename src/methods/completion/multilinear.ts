@@ -1,6 +1,7 @@
 // A CP or Tucker model while it is being fitted, in the layout that the kernels read.
 import { SLACK } from '../../kernels/completion/design.js';
 import { matrix, type Matrix } from '../../linalg/matrix.js';
+import { multiply } from '../../linalg/products.js';
 import { Random } from '../../random.js';
 import { sizeOf } from '../../tensor/dense.js';
 
@@ -22,6 +23,8 @@ export interface RandomStart {
   /** The size of a typical cell. */
   readonly size: number;
   readonly positive: boolean;
+  /** Every other column is nearly constant. */
+  readonly level?: boolean;
 }
 
 function drawInto(
@@ -33,7 +36,8 @@ function drawInto(
 ): void {
   for (let cell = first; cell < first + count; cell++) {
     const draw = random.uniform();
-    cells[cell] = start.size * (start.positive ? 2 * draw : Math.sqrt(3) * (2 * draw - 1));
+    const signed = start.positive ? 2 * draw : Math.sqrt(3) * (2 * draw - 1);
+    cells[cell] = start.size * (start.level && (cell - first) % 2 === 0 ? 0.5 + draw : signed);
   }
 }
 
@@ -50,11 +54,11 @@ export function randomCore(ranks: readonly number[], start: RandomStart): Float6
   return core;
 }
 
-/** A factor without its biases. */
-export function factorMatrix(model: Multilinear, mode: number): Matrix {
+/** A factor, or a run of its rows, without its biases. */
+export function factorMatrix(model: Multilinear, mode: number, first = 0, rows = rowsOf(model, mode)): Matrix {
   const rank = model.ranks[mode];
-  const factor = model.factors[mode];
-  const result = matrix(rowsOf(model, mode), rank);
+  const factor = model.factors[mode].subarray(first * (rank + 1));
+  const result = matrix(rows, rank);
   for (let row = 0; row < result.rows; row++) {
     for (let column = 0; column < rank; column++)
       result.values[row * rank + column] = factor[row * (rank + 1) + column];
@@ -62,16 +66,26 @@ export function factorMatrix(model: Multilinear, mode: number): Matrix {
   return result;
 }
 
-/** A mode's factor with these cells, of any rank, and the biases that it had. */
-export function withCells(model: Multilinear, mode: number, { rows, columns, values }: Matrix): Float32Array {
-  const rank = model.ranks[mode];
-  const factor = allocateFactor(rows, columns);
-  for (let row = 0; row < rows; row++) {
-    for (let column = 0; column < columns; column++)
-      factor[row * (columns + 1) + column] = values[row * columns + column];
-    factor[row * (columns + 1) + columns] = model.factors[mode][row * (rank + 1) + rank];
+/** Long factors are widened to float64 in runs of this many rows. */
+export const ROWS_AT_ONCE = 4096;
+
+/** A mode's factor times `mix`, with the biases that it had. Columns past the mix's own keep what `into` holds. */
+export function mixedFactor(
+  model: Multilinear,
+  mode: number,
+  mix: Matrix,
+  rank = mix.columns,
+  into = allocateFactor(rowsOf(model, mode), rank),
+): Float32Array {
+  const width = model.ranks[mode] + 1;
+  for (let first = 0, rows = rowsOf(model, mode); first < rows; first += ROWS_AT_ONCE) {
+    const cells = multiply(factorMatrix(model, mode, first, Math.min(ROWS_AT_ONCE, rows - first)), mix);
+    for (let row = 0, at = first * (rank + 1); row < cells.rows; row++, at += rank + 1) {
+      for (let column = 0; column < mix.columns; column++) into[at + column] = cells.values[row * mix.columns + column];
+      into[at + rank] = model.factors[mode][(first + row + 1) * width - 1];
+    }
   }
-  return factor;
+  return into;
 }
 
 /** The listed columns, each times its scale, with no slack. Column `rank` is the bias. */
@@ -80,8 +94,8 @@ export function pickColumns(
   mode: number,
   columns: readonly number[],
   scales?: ArrayLike<number>,
-  into: Float32Array = new Float32Array(rowsOf(model, mode) * columns.length),
 ): Float32Array {
+  const into = new Float32Array(rowsOf(model, mode) * columns.length);
   const width = model.ranks[mode] + 1;
   const factor = model.factors[mode];
   for (let row = 0, cell = 0, rows = rowsOf(model, mode); row < rows; row++) {

@@ -58,6 +58,7 @@ export function resultOf(job: CompletionJob, model: Multilinear, progress: Progr
     reading: data.reading,
     ranks: model.ranks,
     mean: offset,
+    dataMean: data.values.mean,
     biases: bias ? model.ranks.map((rank, mode) => pickColumns(model, mode, [rank], [scale])) : undefined,
     range: floored || capped ? [floored ? data.values.min : -LARGEST, capped ? data.values.max : LARGEST] : undefined,
     noise: progress.validationRmse ?? progress.trainRmse,

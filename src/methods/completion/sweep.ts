@@ -1,16 +1,18 @@
 // One sweep of alternating updates: each mode's rows, then the core.
+import { nonFinite } from '../../errors.js';
 import type { RowPenalty } from '../../kernels/completion/row-solver.js';
 import { diagonalOf, matrix, scale } from '../../linalg/matrix.js';
 import { timesVector } from '../../linalg/products.js';
 import type { Metrics } from '../../model/model.js';
 import {
   diagonalMatrix,
+  LAPLACE_SHARE,
+  laplaceThreshold,
   packed,
   SMALLEST_VARIANCE,
   spreadOf,
   withMoments,
   withPrior,
-  withSparsePrior,
   type Beliefs,
 } from './beliefs.js';
 import { refitCore } from './core.js';
@@ -74,13 +76,13 @@ export function rowPenalty(job: CompletionJob, fit: Fit, mode: number, rules: Sw
   }
   const { noise } = beliefs;
   const prior = beliefs.modes[mode];
-  // Under L1, half of the prior's weight goes to a Laplace law of the same variance.
-  const precision = scale(prior.precision, rules.l1 ? noise / 2 : noise);
+
+  const precision = scale(prior.precision, noise * (rules.l1 ? 1 - LAPLACE_SHARE : 1));
   const precisions = diagonalOf(prior.precision);
   return {
     ...solving,
     precision: packed(precision),
-    threshold: byColumn((column) => (isL1(column) ? noise * Math.sqrt(precisions[column] / 2) : 0)),
+    threshold: byColumn((column) => (isL1(column) ? laplaceThreshold(noise, precisions[column]) : 0)),
     spread: packed(spreadOf(model, beliefs, mode), width),
     pull: timesVector(precision, prior.mean),
     moments: true,
@@ -99,10 +101,12 @@ async function sweep(job: CompletionJob, start: Fit, rules: SweepRules): Promise
     const { factor, totals } = await refitMode(job, model, { mode, part, penalty, pruned: pruned?.factors[mode] });
     fit = { ...fit, model: { ...model, factors: model.factors.with(mode, factor) } };
     ({ squaredError: error, squaredTargets } = totals);
+    if (!Number.isFinite(error)) throw nonFinite(`the error is ${error} after updating ${job.data.modes[mode].name}`);
     if (!beliefs) continue;
     uncertainty += totals.uncertainty;
     let belief = withMoments(beliefs.modes[mode], totals, entries);
-    if (rules.learning) belief = (pruned ? withSparsePrior : withPrior)(belief, totals, rowsOf(model, mode));
+    // A prior fitted to a pruned factor would narrow with each batch, until it had switched everything off.
+    if (rules.learning && !pruned) belief = withPrior(belief, totals, rowsOf(model, mode));
     fit = { ...fit, beliefs: { ...beliefs, modes: beliefs.modes.with(mode, belief) } };
   }
   if (fit.model.core) {

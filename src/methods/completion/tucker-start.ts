@@ -1,14 +1,14 @@
 // A Tucker fit from a random start often settles with a direction missing. CP with spare components finds the
 // directions more surely and at less cost, so by default a Tucker fit begins as CP and is then compressed.
-import { hadamard, joinColumns, matrix, sliceColumns, stackRows } from '../../linalg/matrix.js';
-import { multiply } from '../../linalg/products.js';
+import { hadamard, matrix, stackRows } from '../../linalg/matrix.js';
+
 import { addScaled } from '../../linalg/vector.js';
 import { sizeOf } from '../../tensor/dense.js';
 import { cpTensor } from '../../tensor/mode-products.js';
 import { principalAxes } from './axes.js';
-import { firstBeliefs } from './beliefs.js';
+import { firstBeliefs, reshaped } from './beliefs.js';
 import { randomCp, searches, withSpare } from './cp.js';
-import { factorMatrix, randomCore, randomFactor, withCells, type Multilinear } from './multilinear.js';
+import { mixedFactor, randomCore, randomFactor } from './multilinear.js';
 import { rowCounts, unitsOf, type CompletionJob } from './problem.js';
 import { begin, type Progress } from './schedule.js';
 import type { Fit } from './sweep.js';
@@ -35,7 +35,8 @@ export function startTucker(job: TuckerJob): { fit: Fit; progress: Progress } {
 }
 
 /** Directions that CP did not use start at random, with a faint core through which they can grow. */
-export function compress(job: TuckerJob, { model: cp, beliefs }: Fit): Fit {
+export function compress(job: TuckerJob, fit: Fit): Fit {
+  const { model: cp, beliefs } = fit;
   const ranks = tuckerRanks(job.options, job.data);
   const rows = rowCounts(job.data);
   const moments = beliefs!.modes.map(({ second }) => second);
@@ -44,18 +45,12 @@ export function compress(job: TuckerJob, { model: cp, beliefs }: Fit): Fit {
     return principalAxes(moments[mode], rest, rank);
   });
   const start = { seed: job.options.seed, size: 1, positive: false };
-  const random: Multilinear = {
-    ranks,
-    factors: ranks.map((rank, mode) => randomFactor(rows[mode], rank, mode, start)),
-  };
-  const factors = axes.map(({ to }, mode) => {
-    const unused = sliceColumns(factorMatrix(random, mode), to.columns, ranks[mode]);
-    return withCells(cp, mode, joinColumns([multiply(factorMatrix(cp, mode), to), unused]));
-  });
+  const factors = ranks.map((rank, mode) =>
+    mixedFactor(cp, mode, axes[mode].to, rank, randomFactor(rows[mode], rank, mode, start)),
+  );
   const core = cpTensor(
     axes.map(({ from }, mode) => stackRows([from, matrix(ranks[mode] - from.rows, from.columns)])),
   ).values;
   addScaled(core, 0.1 * Math.sqrt(beliefs!.noise / core.length), randomCore(ranks, start));
-  const model = { ranks, factors, core };
-  return { model, beliefs: { ...firstBeliefs(job, model), noise: beliefs!.noise } };
+  return reshaped(job, fit, { ranks, factors, core });
 }

@@ -1,16 +1,16 @@
 // Park, Jang and Sael, "VeST: Very Sparse Tucker Factorization of Large-Scale Tensors": update, prune the least
-// responsible cells, and repeat. By default the model is first fitted and rotated; --no-rotate prunes from the start.
+// responsible cells, and repeat. By default the model is first fitted and rotated.
 import { z } from 'zod';
 import { completionAbilities } from '../../model/completion/abilities.js';
 import type { Metrics } from '../../model/model.js';
 import type { SparseData } from '../../tensor/entries.js';
 import type { Iteration, Method } from '../method.js';
-import { firstBeliefs, WARM_UP } from './beliefs.js';
+import { reshaped, WARM_UP } from './beliefs.js';
 import { score } from './errors.js';
 import { pickColumns, type Multilinear } from './multilinear.js';
 import { loadProblem, type CompletionJob } from './problem.js';
 import { magnitudes, prune, responsibilities } from './pruning.js';
-import { judge, nextShare, startPruning, type Pruning } from './pruning-plan.js';
+import { judge, nextShare, prunesFromStart, rotates, startPruning, type Pruning } from './pruning-plan.js';
 import { resultOf, sparsityOf } from './result.js';
 import { rotated } from './rotation.js';
 import { advance, begin, isHoldingOut, lastRefinement, record, type Progress } from './schedule.js';
@@ -28,8 +28,11 @@ const options = z.strictObject({
   pruneBy: z
     .enum(['responsibility', 'magnitude'])
     .default('responsibility')
-    .describe('what decides which cells go first'),
-  rotate: z.boolean().default(true).describe('fit first, and turn each factor to its sparsest basis before pruning'),
+    .describe('what decides which cells go first; magnitude is the baseline of the paper'),
+  rotate: z
+    .boolean()
+    .optional()
+    .describe('turn each factor to its sparsest basis before pruning (default: yes, unless by magnitude)'),
 });
 
 type Options = z.infer<typeof options>;
@@ -48,24 +51,20 @@ const DENSE_SHARE = 0.55;
 const sparsity = (model: Multilinear): number =>
   sparsityOf([model.core!, ...model.ranks.map((rank, mode) => pickColumns(model, mode, [...Array(rank).keys()]))]);
 
-function sweepOnce(
-  job: VestJob,
-  { fit, progress, pruning }: State,
-  iteration: number,
-): Promise<{ fit: Fit; metrics: Metrics }> {
-  const { penalty, rotate, lambda } = job.options;
+function sweepOnce(job: VestJob, { fit, progress }: State, iteration: number): Promise<{ fit: Fit; metrics: Metrics }> {
+  const { penalty, lambda } = job.options;
   return measuredSweep(job, fit, {
     holdingOut: isHoldingOut(job, progress),
     learning: iteration > WARM_UP,
     // A learnt L1 penalty means nothing until the basis is chosen.
-    l1: penalty === 'l1' && (pruning !== undefined || lambda !== undefined),
-    passes: rotate ? undefined : 1,
+    l1: penalty === 'l1' && (fit.pruned !== undefined || lambda !== undefined),
+    passes: prunesFromStart(job.options) ? 1 : undefined,
   });
 }
 
 /** The dense fit sees a shorter job, and a looser tolerance because more fitting follows. */
 async function fitDense(job: VestJob, state: State, iteration: number): Promise<Iteration<State>> {
-  const { maxIterations, tolerance, nonnegative } = job.options;
+  const { maxIterations, tolerance } = job.options;
   const { fit, metrics } = await sweepOnce(job, state, iteration);
   const shorter = { ...job.options, maxIterations: Math.floor(DENSE_SHARE * maxIterations), tolerance: 3 * tolerance };
   const { progress, done } = advance({ ...job, options: shorter }, state.progress, metrics, iteration);
@@ -73,10 +72,13 @@ async function fitDense(job: VestJob, state: State, iteration: number): Promise<
     const searched = progress.stage !== state.progress.stage;
     return { state: { fit: searched ? compress(job, fit) : fit, progress }, metrics, done: false };
   }
-  const model = nonnegative ? fit.model : rotated(fit.model);
-  const beliefs = fit.beliefs && { ...firstBeliefs(job, model), noise: fit.beliefs.noise };
+
   return {
-    state: { fit: { model, beliefs }, progress: begin('refine', progress), pruning: startPruning(job.options) },
+    state: {
+      fit: rotates(job.options) ? reshaped(job, fit, rotated(fit.model)) : fit,
+      progress: begin('refine', progress),
+      pruning: startPruning(job.options),
+    },
     metrics,
     done: false,
   };
@@ -123,9 +125,9 @@ export const vest: Method<Options, SparseData, State> = {
   },
 
   start(job) {
-    const { rotate, maxIterations } = job.options;
-    if (rotate && maxIterations > 1) return startTucker(job);
-    return { fit: randomTucker(job, !rotate), progress: begin('refine'), pruning: startPruning(job.options) };
+    const literal = prunesFromStart(job.options);
+    if (!literal && job.options.maxIterations > 1) return startTucker(job);
+    return { fit: randomTucker(job, literal), progress: begin('refine'), pruning: startPruning(job.options) };
   },
 
   iterate: (job, state, iteration) =>

@@ -1,0 +1,95 @@
+// From a CP model with spare components to one of the rank that was asked for.
+import {
+  add,
+  addDiagonal,
+  diagonalOf,
+  hadamard,
+  identity,
+  matrix,
+  matrixOf,
+  rowOf,
+  scale,
+  scaleColumns,
+  scaleRows,
+  selectColumns,
+  transpose,
+  type Matrix,
+} from '../../linalg/matrix.js';
+import { gram, multiply, transposeTimes } from '../../linalg/products.js';
+import { solvePositive } from '../../linalg/solve.js';
+import { argMax, sum } from '../../linalg/vector.js';
+import type { SparseData } from '../../tensor/entries.js';
+import { factorMatrix, mixedFactor, ROWS_AT_ONCE, type Multilinear } from './multilinear.js';
+
+const MERGING_PASSES = 50;
+
+const product = (matrices: readonly Matrix[]): Matrix => matrices.reduce((a, b) => hadamard(a, b));
+
+/** The mean over the entries of their rows' a aᵀ. */
+function secondMoment({ modes, entries }: SparseData, model: Multilinear, mode: number): Matrix {
+  const { counts } = modes[mode];
+  let moment = matrix(model.ranks[mode], model.ranks[mode]);
+  for (let first = 0; first < counts.length; first += ROWS_AT_ONCE) {
+    const weights = Float64Array.from(counts.subarray(first, first + ROWS_AT_ONCE), Math.sqrt);
+    moment = add(moment, gram(scaleRows(factorMatrix(model, mode, first, weights.length), weights)));
+  }
+  return scale(moment, 1 / entries);
+}
+
+export const secondMoments = (data: SparseData, model: Multilinear): Matrix[] =>
+  model.ranks.map((_, mode) => secondMoment(data, model, mode));
+
+/**
+ * Picks in turn the component that explains most of what the earlier picks leave of the whole model. Size alone would
+ * keep both halves of a component that has split in two. `gains` are mean squares in the model's units.
+ */
+export function rankComponents(moments: readonly Matrix[], count: number): { order: number[]; gains: number[] } {
+  const overlap = product(moments);
+  const size = overlap.rows;
+  const [order, gains]: number[][] = [[], []];
+  let left = overlap;
+  while (order.length < count) {
+    const { values } = left;
+    const isNew = (column: number): boolean => values[column * (size + 1)] > 1e-9 * overlap.values[column * (size + 1)];
+    const candidates = Array.from({ length: size }, (_, column) => {
+      if (order.includes(column)) return -1;
+      return isNew(column) ? sum(rowOf(left, column)) ** 2 / values[column * (size + 1)] : 0;
+    });
+    const best = argMax(candidates);
+    order.push(best);
+    gains.push(candidates[best]);
+    if (!isNew(best)) continue;
+    const shared = rowOf(left, best);
+    left = matrixOf(
+      size,
+      size,
+      (row, column) => values[row * size + column] - (shared[row] * shared[column]) / shared[best],
+    );
+  }
+  return { order, gains };
+}
+
+/** CP-ALS whose data is the larger model itself: each new factor is the old one times a small matrix. */
+function mixings(moments: readonly Matrix[], kept: readonly number[]): Matrix[] {
+  const mixes = moments.map(({ rows }) => selectColumns(identity(rows), kept));
+  for (let pass = 0; pass < MERGING_PASSES; pass++) {
+    for (const mode of mixes.keys()) {
+      const others = [...mixes.keys()].filter((other) => other !== mode);
+      const crosses = others.map((other) => multiply(moments[other], mixes[other]));
+      const system = product(others.map((other, at) => transposeTimes(mixes[other], crosses[at])));
+      const damping = diagonalOf(system).map((cell) => 1e-6 * cell + 1e-100);
+      const right = add(product(crosses), scaleColumns(mixes[mode], damping));
+      mixes[mode] = transpose(solvePositive(addDiagonal(system, damping), transpose(right)));
+    }
+  }
+  return mixes;
+}
+
+/** The nearest model of a lower rank. Mixing components would not keep their sign, so `nonnegative` only picks. */
+export function reduced(data: SparseData, model: Multilinear, rank: number, nonnegative: boolean): Multilinear {
+  const moments = secondMoments(data, model);
+  const { order } = rankComponents(moments, rank);
+  const mixes = nonnegative ? moments.map(({ rows }) => selectColumns(identity(rows), order)) : mixings(moments, order);
+  const factors = mixes.map((mix, mode) => mixedFactor(model, mode, mix));
+  return { ranks: model.ranks.map(() => rank), factors };
+}
