@@ -1,5 +1,5 @@
 import { compareRuns, replyTo, type Envelope, type RunId, type Task } from '../proto/messages.js';
-import { useKernelSet, type KernelSet } from '../src/kernels/kernel-set.js';
+import { availableKernelSets, useKernelSet } from '../src/kernels/kernel-set.js';
 import type { Method } from '../src/methods/method.js';
 import { loadMethod } from '../src/methods/registry.js';
 import { Session } from './session.js';
@@ -86,12 +86,17 @@ export class Compute {
     return new Session({
       method: loading,
       shards: new Shards(this.options.blocks(run), this.budget, reservedBytes),
-      useKernels: () => {
-        if (this.kernels !== kernels) useKernelSet(kernels as KernelSet, this.options.threads);
-        this.kernels = kernels;
-      },
+      useKernels: () => this.useKernels(kernels),
       reply: (to, body) => this.reply(to, body),
     });
+  }
+
+  private useKernels(name: string): void {
+    if (this.kernels === name) return;
+    const set = availableKernelSets().find((available) => available === name);
+    if (!set) throw new Error(`the job needs the ${name} kernels, which worker ${this.options.address} lacks`);
+    useKernelSet(set, this.options.threads);
+    this.kernels = name;
   }
 
   private reply(to: Envelope, body: Envelope['body']): void {
