@@ -10,6 +10,7 @@ export type { Data, Label } from './library/data.js';
 export { fit, loadModel, type FitOptions, type LoadOptions } from './library/fit.js';
 export type { Cell, Model, SeenOption } from './library/model.js';
 export type { Dataset, Job, JobEvent, LogLine, Worker } from '../coordinator/api/schemas.js';
+export type { Question, RowList, ScoreList } from '../coordinator/api/question-schemas.js';
 export type { JobRequest } from '../coordinator/jobs/spec.js';
 export { Client } from './client/client.js';
 export { ApiError, type ClientOptions } from './client/http.js';

@@ -10,6 +10,7 @@ import { SLOW_KERNELS_WARNING } from '../src/kernels/kernel-set.js';
 import type { HistoryEntry, ModelData, Notify } from '../src/model/model.js';
 import { checkModelTarget, saveModel } from '../src/model/store.js';
 import { recordOfSource } from '../src/model/training-file.js';
+import { withoutRepeats } from '../src/notes.js';
 import { parseBytes } from '../worker/limits.js';
 import { fitEmbedded } from './embedded.js';
 
@@ -42,7 +43,8 @@ async function checkTestFile({ path }: DataSource): Promise<void> {
 }
 
 export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<ModelData> {
-  const { workers, threads, memory, resume, out, signal, onStart, onProgress, onNote } = settings;
+  const { workers, threads, memory, resume, out, signal, onStart, onProgress } = settings;
+  const onNote = withoutRepeats(settings.onNote);
   if (out !== undefined) await checkModelTarget(out);
   if (spec.test) await checkTestFile(spec.test);
   const onEvent = (event: RunEvent): void => {

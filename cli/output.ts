@@ -2,8 +2,12 @@
 import { once } from 'node:events';
 import type { ModelData, Notify } from '../src/model/model.js';
 import { summarize, summaryRows } from '../src/model/summary.js';
+import { withoutRepeats } from '../src/notes.js';
 
-export const notify: Notify = (message) => void process.stderr.write(`${message}\n`);
+export const warn: Notify = (message) => void process.stderr.write(`${message}\n`);
+
+/** A command says each thing once. */
+export const notify: Notify = withoutRepeats(warn);
 
 export async function write(text: string | Uint8Array): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, 'drain');

@@ -5,7 +5,7 @@ import type { HistoryEntry, ModelData } from '../../src/model/model.js';
 import { openModel } from '../../src/model/open-model.js';
 import { readModel } from '../../src/model/store.js';
 import { fitHere } from '../local-fit.js';
-import { notify } from '../output.js';
+import { warn } from '../output.js';
 import { DEFAULT_METHOD, checkSettings, testSource } from '../settings.js';
 import { isRows, openData, withData, type Data } from './data.js';
 import { Model } from './model.js';
@@ -39,7 +39,7 @@ export interface FitOptions extends ReadOptions, LoadOptions {
 }
 
 export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
-  const { method: name = DEFAULT_METHOD, test, onNote = notify, ...rest } = given;
+  const { method: name = DEFAULT_METHOD, test, onNote = warn, ...rest } = given;
   const { out, resume, workers, threads, memory, signal, onProgress, ...fields } = rest;
   const method = await loadMethod(name);
   const isReading = (key: string): boolean => key in readOptions.shape && !(key in method.options.shape);
@@ -52,7 +52,12 @@ export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
   const training = await openData(data, names);
   const run = (held?: DataSource): Promise<ModelData> => {
     const input = { ...training.source, ...reading };
-    const spec = { method: name, options, input, test: held && { ...testSource(isRows(data) ? reading : input, held.path), ...held } };
+    const spec = {
+      method: name,
+      options,
+      input,
+      test: held && { ...testSource(isRows(data) ? reading : input, held.path), ...held },
+    };
     const settings = { out, resume, workers, threads, memory, signal, onProgress, onNote };
     return fitHere(spec, { ...settings, temporaryInput: isRows(data) });
   };
@@ -60,6 +65,6 @@ export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
   return new Model(await openModel(fitted), onNote, isRows(data) ? [data] : undefined);
 }
 
-export async function loadModel(folder: string, { onNote = notify }: LoadOptions = {}): Promise<Model> {
+export async function loadModel(folder: string, { onNote = warn }: LoadOptions = {}): Promise<Model> {
   return new Model(await openModel(await readModel(folder)), onNote);
 }

@@ -1,5 +1,6 @@
 import { InputError } from '../errors.js';
 import type { Notify } from '../model/model.js';
+import { withoutRepeats } from '../notes.js';
 import type { EntryBatch, EntryHeader, EntryRequest } from './entry-batch.js';
 import { detectFormat, isBinary, isPackOfParts } from './formats.js';
 import { readFrostt } from './frostt.js';
@@ -51,14 +52,6 @@ async function* partsOf(given: DataSource, folder: WorkingFolder, notify: Notify
   if (parts.length > 1)
     notify(`${nameOf(source)}: reading ${parts.length} files, ${nameOf(parts[0])} to ${nameOf(parts.at(-1)!)}.`);
   yield* parts.length === 1 && (await isPackOfParts(parts[0])) ? unpackParts(parts[0], folder) : parts;
-}
-
-function withoutRepeats(notify: Notify): Notify {
-  const said = new Set<string>();
-  return (message) => {
-    if (!said.has(message)) notify(message);
-    said.add(message);
-  };
 }
 
 /** Later parts must have the first one's columns, and spell their times as it does. */
