@@ -1,7 +1,11 @@
 // The text files that go beside samples, with a line for each: targets and covariates.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { InputError } from '../errors.js';
 import type { Notify } from '../model/model.js';
 import type { NumpyArray } from './npy.js';
+import type { DataSource } from './source.js';
 import { readText } from './text-file.js';
 import { DECIMAL, isMissing, quoted } from './values.js';
 
@@ -13,15 +17,51 @@ export function compareLabels(a: string, b: string): number {
   return +second - +first || (first ? Number(a) - Number(b) : natural.compare(a, b)) || (a < b ? -1 : +(a > b));
 }
 
-/** With no comma, tab or semicolon, a line is numbers between blanks or else one label. */
-function fieldsOf(line: string, separator: string | undefined): string[] {
-  if (!separator) {
-    const words = line.trim().split(/\s+/);
-    if (words.every((word) => DECIMAL.test(word) || isMissing(word))) return words;
+const DELIMITERS = [
+  ['\t', 'tab'],
+  [';', 'semicolon'],
+  [',', 'comma'],
+] as const;
+
+interface Lines {
+  readonly rows: readonly string[][];
+  /** The file and the line of a row. */
+  place(row: number): string;
+}
+
+async function readDelimited(path: string, delimiter: DataSource['delimiter']): Promise<Lines> {
+  const folder = await mkdtemp(join(tmpdir(), 'lacuna-read-'));
+  try {
+    const { openCsv } = await import('./table/csv.js');
+    const table = (await openCsv({ path, delimiter, header: false, skip: 0 }, {}, join(folder, 'rows.csv'), () => {}))!;
+    const rows: string[][] = [];
+    for await (const { size, texts } of table.read([...table.columns.keys()])) {
+      for (let row = 0; row < size; row++) rows.push(texts.map((column) => column[row]));
+    }
+    return { rows, place: (row) => `${path}, row ${row + 1}` };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
   }
-  const mark = separator ?? '\n';
-  const field = new RegExp(`(?:^|${mark})(?: *"((?:[^"]|"")*)" *(?=${mark}|$)|([^${mark}]*))`, 'g');
-  return Array.from(` ${line}`.matchAll(field), ([, inQuotes, bare]) => inQuotes?.replaceAll('""', '"') ?? bare.trim());
+}
+
+/** CSV and its like; or else a line is numbers between blanks, as numpy.savetxt writes them, or one label. */
+async function readLines(path: string, notify: Notify): Promise<Lines> {
+  let text = '';
+  for await (const chunk of readText({ path }, notify)) text += chunk.toString();
+  const lines = [...text.split('\n').entries()].filter(([, line]) => line.trim() !== '' && !line.startsWith('# '));
+  if (lines.length === 0) throw new InputError(`${path} is empty`);
+  const delimiter = DELIMITERS.find(([mark]) => lines[0][1].replace(/"[^"]*"/g, '').includes(mark))?.[1];
+  if (delimiter || text.includes('"')) return readDelimited(path, delimiter ?? 'comma');
+  const words = lines.map(([, line]) => line.trim().split(/\s+/));
+  const numeric = words.slice(1).every((row) => row.every((word) => DECIMAL.test(word) || isMissing(word)));
+  const rows =
+    numeric && words.some((row) => row.length > 1 && DECIMAL.test(row[0]))
+      ? words
+      : lines.map(([, line]) => [line.trim()]);
+  const place = (row: number): string => `${path}, line ${lines[row][0] + 1}`;
+  const ragged = rows.findIndex((row) => row.length !== rows[0].length);
+  if (ragged >= 0) throw new InputError(`${place(ragged)}: ${rows[ragged].length} fields, not ${rows[0].length}`);
+  return { rows, place };
 }
 
 /** Over numbers, a header is text. Over labels, it is a spare first line that never comes again. */
@@ -42,24 +82,13 @@ export async function openSmallTable(
   notify: Notify,
   column?: string,
 ): Promise<NumpyArray> {
-  let text = '';
-  for await (const chunk of readText({ path }, notify)) text += chunk.toString();
-  const lines = text
-    .split('\n')
-    .map((line, at) => ({ line, number: at + 1 }))
-    .filter(({ line }) => line.trim() !== '' && !line.startsWith('# '));
-  if (lines.length === 0) throw new InputError(`${path} is empty`);
-  const separator = ['\t', ';', ','].find((mark) => lines[0].line.replace(/"[^"]*"/g, '').includes(mark));
-  let rows = lines.map(({ line }) => fieldsOf(line, separator));
-  const ragged = rows.findIndex((row) => row.length !== rows[0].length);
-  if (ragged >= 0) {
-    throw new InputError(`${path}, line ${lines[ragged].number}: ${rows[ragged].length} fields, not ${rows[0].length}`);
-  }
+  const lines = await readLines(path, notify);
+  let { rows } = lines;
   const skipped = +hasHeader(rows, samples);
   if (column !== undefined) {
     const position = skipped ? rows[0].indexOf(column) : -1;
     if (position < 0)
-      throw new InputError(`${path} has no column ${quoted(column)}; its first line is ${quoted(lines[0].line)}`);
+      throw new InputError(`${path} has no column ${quoted(column)}; its first line is ${quoted(rows[0].join())}`);
     rows = rows.map((row) => [row[position]]);
   }
   const width = rows[0].length;
@@ -68,9 +97,7 @@ export async function openSmallTable(
   function numbers(): Float64Array {
     return Float64Array.from(cells, (cell, at) => {
       if (DECIMAL.test(cell) || isMissing(cell)) return DECIMAL.test(cell) ? Number(cell) : NaN;
-      throw new InputError(
-        `${path}, line ${lines[skipped + Math.floor(at / width)].number}: ${quoted(cell)} is not a number`,
-      );
+      throw new InputError(`${lines.place(skipped + Math.floor(at / width))}: ${quoted(cell)} is not a number`);
     });
   }
   const decimals = cells.every((cell) => DECIMAL.test(cell)) && cells.some((cell) => /[.e]/i.test(cell));

@@ -12,6 +12,8 @@ export interface ConjugateGradientOptions {
 
 export interface ConjugateGradientResult {
   readonly solution: Float64Array;
+  /** b − A solution. */
+  readonly residual: Float64Array;
   readonly iterations: number;
   readonly converged: boolean;
 }
@@ -38,7 +40,7 @@ function* iterations(
     addScaled(residual, -energy / curvature, image);
     previous = energy;
   }
-  return { solution, iterations: iteration, converged: norm(residual) <= goal };
+  return { solution, residual, iterations: iteration, converged: norm(residual) <= goal };
 }
 
 /** Solves A x = b for a symmetric positive definite A that is given as its product with a vector. */

@@ -1,4 +1,4 @@
-import { addScaled, scaled } from './vector.js';
+import { addScaled, norm, scaled } from './vector.js';
 
 /** Row-major plain data, so it may be part of a state, an argument or a result. Functions return new matrices. */
 export interface Matrix {
@@ -55,7 +55,10 @@ export const sliceRows = ({ columns, values }: Matrix, first: number, end: numbe
 
 export function sliceColumns(a: Matrix, first: number, end: number): Matrix {
   requireFit(first >= 0 && end <= a.columns, `take columns ${first} to ${end} of`, a);
-  return matrixOf(a.rows, end - first, (row, column) => a.values[row * a.columns + first + column]);
+  return selectColumns(
+    a,
+    new Uint32Array(end - first).map((_, at) => first + at),
+  );
 }
 
 export function selectRows(a: Matrix, rows: ArrayLike<number>): Matrix {
@@ -64,8 +67,13 @@ export function selectRows(a: Matrix, rows: ArrayLike<number>): Matrix {
   return result;
 }
 
-export const selectColumns = (a: Matrix, columns: ArrayLike<number>): Matrix =>
-  matrixOf(a.rows, columns.length, (row, at) => a.values[row * a.columns + columns[at]]);
+export function selectColumns(a: Matrix, columns: ArrayLike<number>): Matrix {
+  const result = matrix(a.rows, columns.length);
+  for (let row = 0, to = 0; row < a.rows; row++) {
+    for (let at = 0; at < columns.length; at++) result.values[to++] = a.values[row * a.columns + columns[at]];
+  }
+  return result;
+}
 
 /** One below the other. */
 export function stackRows(parts: readonly Matrix[]): Matrix {
@@ -81,7 +89,19 @@ export function stackRows(parts: readonly Matrix[]): Matrix {
 }
 
 /** Side by side. */
-export const joinColumns = (parts: readonly Matrix[]): Matrix => transpose(stackRows(parts.map(transpose)));
+export function joinColumns(parts: readonly Matrix[]): Matrix {
+  const width = parts.reduce((total, part) => total + part.columns, 0);
+  const result = matrix(parts[0]?.rows ?? 0, width);
+  let left = 0;
+  for (const { rows, columns, values } of parts) {
+    requireFit(rows === result.rows, 'join', ...parts);
+    for (let row = 0, at = 0; row < rows; row++) {
+      for (let column = 0; column < columns; column++) result.values[row * width + left + column] = values[at++];
+    }
+    left += columns;
+  }
+  return result;
+}
 
 export function transpose({ rows, columns, values }: Matrix): Matrix {
   const result = new Float64Array(values.length);
@@ -146,6 +166,13 @@ export function columnSums({ columns, values }: Matrix): Float64Array {
 }
 
 export const columnNorms = (a: Matrix): Float64Array => columnSums(hadamard(a, a)).map(Math.sqrt);
+
+/** Each row at length 1; a zero row stays zero. */
+export const normalizeRows = (a: Matrix): Matrix =>
+  scaleRows(
+    a,
+    new Float64Array(a.rows).map((_, row) => 1 / (norm(rowOf(a, row)) || 1)),
+  );
 
 /** (a + a') / 2. */
 export function symmetrize(a: Matrix): Matrix {

@@ -1,8 +1,21 @@
 // Orthogonal factorizations. Vectors are columns, values descend, and signs are fixed, so that kernel sets agree.
 import { FitError } from '../errors.js';
 import { diagonalize, householderQr, orthogonalizeRows } from '../kernels/orthogonal.js';
-import { identity, matrix, rowOf, scale, scaleColumns, scaleRows, selectRows, sliceColumns } from './matrix.js';
-import { diagonalOf, requireFit, symmetrize, transpose, type Matrix } from './matrix.js';
+import {
+  diagonalOf,
+  identity,
+  matrix,
+  requireFit,
+  rowOf,
+  scale,
+  scaleColumns,
+  scaleRows,
+  selectRows,
+  sliceColumns,
+  symmetrize,
+  transpose,
+  type Matrix,
+} from './matrix.js';
 import { multiply, timesTranspose } from './products.js';
 import { cholesky, solveLower, solveLowerTransposed } from './solve.js';
 import { descendingOrder, largestMagnitude, norm, scaled } from './vector.js';

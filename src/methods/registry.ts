@@ -9,6 +9,14 @@ const loaders: Readonly<Record<string, () => Promise<Method>>> = {
   vest: async () => (await import('./completion/vest.js')).vest,
   'cp-ccd': async () => (await import('./completion/cp-ccd.js')).cpCcd,
   'cp-sgd': async () => (await import('./completion/cp-sgd.js')).cpSgd,
+  hosvd: async () => (await import('./decompositions/hooi/index.js')).hosvd,
+  hooi: async () => (await import('./decompositions/hooi/index.js')).hooi,
+  legendre: async () => (await import('./decompositions/legendre/index.js')).legendre,
+  'eb-parafac2': async () => (await import('./decompositions/eb-parafac2/index.js')).ebParafac2,
+  ontd: async () => (await import('./decompositions/ontd/index.js')).ontd,
+  hntrid: async () => (await import('./decompositions/hntrid/index.js')).hntrid,
+  mslfs: async () => (await import('./decompositions/mslfs/index.js')).mslfs,
+  crmats: async () => (await import('./decompositions/crmats/index.js')).crmats,
 };
 
 export const methodNames: readonly string[] = Object.keys(loaders);

@@ -5,8 +5,14 @@ import { columnOf, fromRows, matrix, type Matrix } from '../linalg/matrix.js';
 import { argMax } from '../linalg/vector.js';
 import type { Abilities, Metrics, ModelData, Notify, Rows } from '../model/model.js';
 import { indexOf, sampleOf, sizeOf, type Batch, type Tensor } from '../tensor/dense.js';
-import { cellsPerSample, openSamples, type SampleInputs, type SampleNeeds, type Samples } from './read.js';
-import type { SampleSchema } from './read.js';
+import {
+  cellsPerSample,
+  openSamples,
+  type SampleInputs,
+  type SampleNeeds,
+  type Samples,
+  type SampleSchema,
+} from './read.js';
 
 /** What a model on samples keeps among its parameters. */
 export interface SampleParameters {

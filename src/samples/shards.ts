@@ -61,6 +61,8 @@ export interface SampleData {
 
 export interface SampleLayout extends SampleNeeds {
   readonly shards?: number;
+  /** Refuses samples that are all zero. */
+  readonly nonZero?: boolean;
   /** Called before any sample is read, to refuse options that do not fit the data. */
   readonly check?: (schema: SampleSchema, count: number) => void;
 }
@@ -98,7 +100,7 @@ export async function loadSamples(
   source: DataSource,
   blocks: BlockWriter,
   notify: Notify,
-  { shards, check, ...needs }: SampleLayout = {},
+  { shards, nonZero, check, ...needs }: SampleLayout = {},
 ): Promise<SampleData> {
   if (source.targets && !needs.targets) throw new InputError('this method has no use for --targets; leave it out');
   if (source.covariates && !needs.covariates)
@@ -125,6 +127,9 @@ export async function loadSamples(
     await blocks.write(SAMPLES, { meta, columns });
   }
   if (summary.figures.min === Infinity) throw new InputError(`every value of ${nameOf(source)} is missing`);
+  if (nonZero && summary.figures.squaredNorm === 0) {
+    throw new InputError(`every value of ${nameOf(source)} is zero; there is nothing to fit`);
+  }
   const classCounts = classes.map(() => 0);
   for (const label of labels) classCounts[label]++;
   const mean = summary.sums.map((sum, cell) => sum / (summary.counts[cell] || 1));

@@ -1,0 +1,224 @@
+// Hypergraph-regularised non-negative triple decomposition: a short code for each image, and clusters of the codes.
+import { z } from 'zod';
+import { InputError } from '../../../errors.js';
+import { kMeans, nearestNeighbours } from '../../../learning/index.js';
+import {
+  add,
+  addDiagonal,
+  dot,
+  gram,
+  matrixOf,
+  qr,
+  rowGram,
+  scale,
+  selectRows,
+  sliceRows,
+  stackRows,
+  sum,
+  timesTranspose,
+  transpose,
+  transposeTimes,
+  type Matrix,
+} from '../../../linalg/index.js';
+import type { Abilities, Learnt, ModelData } from '../../../model/model.js';
+import { Random } from '../../../random.js';
+import {
+  asRows,
+  batch,
+  defineSampleStep,
+  fromFactors,
+  learntMatrices,
+  learntMatrix,
+  loadSamples,
+  matrixArray,
+  matrixArrays,
+  neighbourSteps,
+  pictureSections,
+  ranksWithin,
+  requireOrder,
+  sampleAbilities,
+  sampleNeighbours,
+  SAMPLES,
+  shards,
+  sizeOf,
+  tensor,
+  toFactors,
+  type SampleData,
+  type SampleInputs,
+  type SampleSchema,
+} from '../../../samples/index.js';
+import type { Iteration, Job, Method } from '../../method.js';
+import { maxIterations, modeRanks, seed, singleRank, tolerance } from '../../options.js';
+import { clusterCount } from '../clusters-option.js';
+import { clusterSizes, digestSamples, fittedClusters, recalling, recallingClusters } from '../fitted-samples.js';
+import { nonNegativeCodes } from '../non-negative.js';
+import { hypergraphOf, roughness, type Hypergraph } from './hypergraph.js';
+import { basisOf, updateCodes, updateFactor, updatePart, type Triple } from './updates.js';
+
+const USUAL_RANK = 15;
+/** The search for neighbours compares every pair of samples. */
+const MOST_SAMPLES = 100_000;
+
+const options = z.strictObject({
+  rank: modeRanks
+    .optional()
+    .describe(`ranks of the images' rows and columns (default: ${USUAL_RANK}, or their length)`),
+  clusters: singleRank.optional().describe('the number of clusters (default: the number of classes)'),
+  codeLength: singleRank.optional().describe("the length of an image's code (default: the number of clusters)"),
+  tripleRank: z.int().min(1).max(32).default(5).describe("the rank of the core's triple product"),
+  neighbours: z.int().min(1).max(100).default(5).describe('the nearest images that share an edge with each'),
+  alpha: z.number().min(0).default(1000).describe("how strongly neighbours' codes are drawn together"),
+  shards,
+  seed,
+  maxIterations: maxIterations(1000),
+  tolerance: tolerance(1e-5),
+});
+type Options = z.infer<typeof options>;
+
+interface State extends Triple {
+  readonly graph: Hypergraph;
+  readonly objective: number;
+  readonly relativeError: number;
+}
+
+function sizesOf({ rank, clusters: given, codeLength }: Options, schema: SampleSchema, count: number) {
+  requireOrder('hntrid', schema.shape, 2);
+  if (count > MOST_SAMPLES)
+    throw new InputError(
+      `hntrid takes ${MOST_SAMPLES} samples at most, not ${count}; fit a subset, then predict the rest`,
+    );
+  const clusters = clusterCount(given, schema, count, '--clusters');
+  const ranks = ranksWithin(rank ?? schema.shape.map((length) => Math.min(length, USUAL_RANK)), schema.shape);
+  return { clusters, ranks: [codeLength ?? clusters, ...ranks] };
+}
+
+const sumByCodes = defineSampleStep('sum-by-codes', ({ x, first }, factors, count: number) =>
+  transposeTimes(sliceRows(fromFactors(factors, [count], 'codes')[0], first, first + x.count), asRows(x)),
+);
+
+const multiplyByBasis = defineSampleStep('multiply-by-basis', ({ x }, factors, codeLength: number) =>
+  timesTranspose(asRows(x), fromFactors(factors, [codeLength], 'basis')[0]),
+);
+
+async function start(job: Job<Options, SampleData>): Promise<State> {
+  const { options, data } = job;
+  const { ranks } = sizesOf(options, data.schema, data.count);
+  const random = new Random(options.seed);
+  const uniform = (rows: number, columns: number): Matrix => matrixOf(rows, columns, () => random.uniform());
+  return {
+    factors: [data.count, ...data.shape].map((length, mode) => uniform(length, ranks[mode])),
+    parts: ranks.map((rank) => uniform(rank, options.tripleRank ** 2)),
+    graph: hypergraphOf(await sampleNeighbours(job, options.alpha > 0 ? options.neighbours : 0), data.count),
+    objective: 0,
+    relativeError: 1,
+  };
+}
+
+// The fit sees the data divided by its largest value, so that alpha means the same in any unit.
+async function iterate(job: Job<Options, SampleData>, state: State): Promise<Iteration<State>> {
+  const { count, shape, max, squaredNorm } = job.data;
+  const { alpha, tolerance } = job.options;
+  const { graph } = state;
+  const [old] = state.factors;
+  const sums = await job.sum(sumByCodes, { group: SAMPLES, factors: toFactors([old], 'codes'), args: count });
+  const coded = { sums: tensor([old.columns, ...shape], scale(sums, 1 / max).values), codeGram: gram(old) };
+  let model: Triple = state;
+  for (const mode of [1, 2]) model = updateFactor(updatePart(model, coded, mode), coded, mode);
+  model = updatePart(model, coded, 0);
+
+  const basis = basisOf(model);
+  const round = { group: SAMPLES, factors: toFactors([basis], 'basis'), args: basis.rows };
+  const [products, basisGram] = [scale(stackRows(await job.map(multiplyByBasis, round)), 1 / max), rowGram(basis)];
+  const codes = updateCodes(old, products, basisGram, graph, alpha);
+
+  const energy = squaredNorm / max ** 2;
+  const misfit = Math.max(
+    0,
+    energy - 2 * dot(products.values, codes.values) + dot(gram(codes).values, basisGram.values),
+  );
+  const metrics = {
+    objective: (misfit + alpha * roughness(graph, codes)) / 2,
+    relativeError: Math.sqrt(misfit / energy),
+  };
+  return {
+    state: { factors: model.factors.with(0, codes), parts: model.parts, graph, ...metrics },
+    metrics,
+    done: Math.abs(state.objective - metrics.objective) < tolerance * state.objective,
+  };
+}
+
+/** Orthonormal rows that span the basis images. A new sample finds its nearest fitted one by its place in that span. */
+const spanOf = (basis: Matrix): Matrix => transpose(qr(transpose(basis)).q);
+
+function abilities(model: ModelData): Abilities {
+  const { pull } = model.parameters as { pull: number };
+  const [factors, places] = [learntMatrices(model), learntMatrix(model, 'places')];
+  const basis = basisOf({ factors, parts: learntMatrices(model, 'part') });
+  const [span, normal] = [spanOf(basis), addDiagonal(rowGram(basis), pull)];
+  const nearest = ({ x }: SampleInputs): Uint32Array =>
+    nearestNeighbours(timesTranspose(asRows(x), span), places, 1).indices;
+  const codesOf = (samples: SampleInputs): Matrix =>
+    nonNegativeCodes(
+      add(timesTranspose(asRows(samples.x), basis), selectRows(factors[0], nearest(samples)), pull),
+      normal,
+    );
+  const cluster = recallingClusters(model, (samples) =>
+    nearest(samples).map((sample) => model.arrays.clusters.values[sample]),
+  );
+  return {
+    ...sampleAbilities(model, { transform: recalling(model, factors[0], codesOf), cluster }),
+    describe: () => [
+      clusterSizes(model),
+      ...pictureSections('Basis images', batch(basis.rows, model.shape!.slice(1), basis.values)),
+    ],
+  };
+}
+
+async function finish(
+  job: Job<Options, SampleData>,
+  { factors, parts: fitted, graph, objective, relativeError }: State,
+): Promise<Learnt> {
+  const { schema, count, shape, max } = job.data;
+  const parts = fitted.with(0, scale(fitted[0], max));
+  const span = spanOf(basisOf({ factors, parts }));
+  const places = stackRows(
+    await job.map(multiplyByBasis, { group: SAMPLES, factors: toFactors([span], 'basis'), args: span.rows }),
+  );
+  const { labels } = kMeans(factors[0], sizesOf(job.options, schema, count).clusters, job.options.seed);
+  const { arrays, metrics } = await fittedClusters(job, labels);
+  // How strongly the graph draws a typical sample's code to its neighbours', in the data's units.
+  const pull = (job.options.alpha * max ** 2 * sum(graph.degrees) * graph.k) / (count * (graph.k + 1));
+  return {
+    shape: [count, ...shape],
+    arrays: { ...matrixArrays(factors), ...matrixArrays(parts, 'part'), places: matrixArray(places), ...arrays },
+    parameters: { schema, pull },
+    metrics: { objective, relativeError, ...metrics },
+  };
+}
+
+export const hntrid: Method<Options, SampleData, State> = {
+  name: 'hntrid',
+  task: 'clustering',
+  summary: 'Codes non-negative images so that neighbours stay close, and clusters the codes',
+  example: 'objects.npz --method hntrid --clusters 20',
+  options,
+  steps: [sumByCodes, multiplyByBasis, digestSamples, ...neighbourSteps],
+  load: (source, options, blocks, notify) =>
+    loadSamples(source, blocks, notify, {
+      targets: 'optional classes',
+      nonNegative: true,
+      nonZero: true,
+      shards: options.shards,
+      check: (schema, count) => void sizesOf(options, schema, count),
+    }),
+  memory({ schema, count, shape, shardBytes }, options) {
+    const { ranks } = sizesOf(options, schema, count);
+    const working = 8 * ranks[0] * (count + sizeOf(shape));
+    const joined = 8 * (options.tripleRank * Math.max(...ranks)) ** 2;
+    return { driver: 10 * working + 3 * joined + shardBytes, worker: 2 * working + 2 * shardBytes };
+  },
+  start,
+  iterate,
+  finish,
+  abilities,
+};

@@ -1,0 +1,79 @@
+// One mode's convex problem: K stands for U U', and three copies of it carry the penalty and the constraints.
+import { kMeans } from '../../../learning/index.js';
+import {
+  add,
+  addDiagonal,
+  identity,
+  invertPositive,
+  mapEigenvalues,
+  matrix,
+  multiply,
+  norm,
+  normalizeRows,
+  scale,
+  selectColumns,
+  selectRows,
+  subtract,
+  symmetricEigen,
+  trace,
+  type Matrix,
+} from '../../../linalg/index.js';
+
+export interface Relaxation {
+  readonly k: Matrix;
+  /** The sparse copy, the non-negative one, and the one with eigenvalues in [0, 1]. */
+  readonly copies: readonly Matrix[];
+  /** Their multipliers, divided by the penalty weight. */
+  readonly multipliers: readonly Matrix[];
+  /** The largest of K's last change and its distances to the copies, over its norm. */
+  readonly gap: number;
+}
+
+export interface RelaxationSettings {
+  readonly rank: number;
+  readonly sparsity: number;
+  readonly penalty: number;
+  readonly tolerance: number;
+  readonly rounds: number;
+}
+
+const mapCells = (a: Matrix, change: (value: number) => number): Matrix =>
+  matrix(a.rows, a.columns, a.values.map(change));
+
+export function startRelaxation(length: number, rank: number): Relaxation {
+  const [k, zero] = [scale(identity(length), rank / length), matrix(length, length)];
+  return { k, copies: [k, k, k], multipliers: [zero, zero, zero], gap: 1 };
+}
+
+/** Rounds of the alternating direction method. */
+export function relax(gram: Matrix, state: Relaxation, settings: RelaxationSettings): Relaxation {
+  const { rank, sparsity, penalty, tolerance, rounds } = settings;
+  const inverse = invertPositive(addDiagonal(gram, 3 * penalty));
+  const projections = [
+    (a: Matrix) => mapCells(a, (value) => Math.sign(value) * Math.max(0, Math.abs(value) - sparsity / penalty)),
+    (a: Matrix) => mapCells(a, (value) => Math.max(0, value)),
+    (a: Matrix) => mapEigenvalues(a, (value) => Math.min(1, Math.max(0, value))),
+  ];
+  for (let round = 0; round < rounds && state.gap >= tolerance; round++) {
+    const pulls = [...state.copies, ...state.multipliers].reduce((total, term) => add(total, term, penalty), gram);
+    const free = multiply(pulls, inverse);
+    const k = add(free, inverse, (rank - trace(free)) / trace(inverse));
+    const copies = state.multipliers.map((multiplier, at) => projections[at](subtract(k, multiplier)));
+    const gaps = [...copies, state.k].map((copy) => subtract(k, copy));
+    const multipliers = state.multipliers.map((multiplier, at) => subtract(multiplier, gaps[at]));
+    state = { k, copies, multipliers, gap: Math.max(...gaps.map(({ values }) => norm(values))) / norm(k.values) };
+  }
+  return state;
+}
+
+/** Clusters the mode's indices by K, and gives each cluster the non-negative unit vector that explains most of it. */
+export function round(gram: Matrix, k: Matrix, rank: number, seed: number): { factor: Matrix; labels: Uint32Array } {
+  const { labels } = kMeans(normalizeRows(symmetricEigen(k, rank).vectors), rank, seed);
+  const factor = matrix(gram.rows, rank);
+  for (let cluster = 0; cluster < rank; cluster++) {
+    const members = [...labels.keys()].filter((index) => labels[index] === cluster);
+    const { vectors } = symmetricEigen(selectColumns(selectRows(gram, members), members), 1);
+    members.forEach((index, at) => (factor.values[index * rank + cluster] = Math.abs(vectors.values[at])));
+  }
+  return { factor, labels };
+}
