@@ -100,7 +100,10 @@ class Candidate {
       await leader.begin();
       this.current = leader;
       log.info({ epoch: term.epoch, jobs: leader.records.size }, 'leading');
+      const ending = AbortSignal.any([term.signal, this.closing.signal]);
+      const companion = settings.whileLeading?.(leader, ending);
       await Promise.race([untilAborted(term.signal), untilAborted(this.closing.signal)]);
+      if (companion) await within(1000, companion);
       this.report(term.signal.aborted ? messageOf(term.signal.reason) : 'stopping');
       if (!term.signal.aborted) await leader.close();
     } finally {

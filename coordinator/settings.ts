@@ -1,4 +1,5 @@
 import type { NatsSettings } from '../proto/nats.js';
+import type { Leader } from './jobs/leader.js';
 import type { S3Settings } from './storage/s3.js';
 
 export const DEFAULT_PORT = 7420;
@@ -27,4 +28,6 @@ export interface Settings {
   readonly maxQueued: number;
   readonly maxUploadBytes: number;
   readonly logLevel: string;
+  /** Runs beside each term of leadership, until the signal. It must not reject. */
+  readonly whileLeading?: (leader: Leader, signal: AbortSignal) => Promise<void>;
 }

@@ -23,4 +23,6 @@ if (!Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled))
 }
 run(process.execPath, 'scripts/build.mjs');
 if (process.argv.includes('--tests')) run(process.execPath, 'scripts/build-native.mjs', '--wide', '--optional');
-if (process.argv.includes('--tests')) run(process.execPath, 'scripts/install-nats.mjs');
+if (process.argv.includes('--tests')) {
+  for (const tool of ['nats', 'helm']) run(process.execPath, `scripts/install-${tool}.mjs`);
+}

@@ -1,6 +1,6 @@
 import type { Job } from '../../coordinator/api/schemas.js';
 import { replaceLocations } from '../../coordinator/jobs/files.js';
-import { clusterSpec, type JobRequest, type LocatedSource } from '../../coordinator/jobs/spec.js';
+import { clusterSpec, type ClusterSpec, type JobRequest, type LocatedSource } from '../../coordinator/jobs/spec.js';
 import { isLocation } from '../../coordinator/storage/location.js';
 import type { DataSource } from '../../src/io/source.js';
 import { unpiped, WorkingFolder } from '../../src/io/working-copy.js';
@@ -10,8 +10,8 @@ import { localFile } from './local-files.js';
 
 export const located = ({ path, ...reading }: DataSource): LocatedSource => ({ ...reading, location: path });
 
-/** Submits a job in which any location may instead be the path of a file on this machine, which is uploaded. */
-export async function submitWithFiles(client: Client, request: JobRequest, idempotencyKey?: string): Promise<Job> {
+/** Uploads each file on this machine that the request names in place of a location, and names the upload instead. */
+export async function uploadFiles(client: Client, request: JobRequest): Promise<ClusterSpec> {
   const [spec, method] = [clusterSpec.parse(request), await loadMethod(request.method)];
   const copies = new WorkingFolder();
   try {
@@ -23,8 +23,13 @@ export async function submitWithFiles(client: Client, request: JobRequest, idemp
       return path;
     });
     const send = async (path: string) => (isLocation(path) ? path : (await client.upload(path)).location);
-    return await client.submit(await replaceLocations(local, method, send), idempotencyKey);
+    return await replaceLocations(local, method, send);
   } finally {
     await copies.remove();
   }
+}
+
+/** Submits a job in which any location may instead be the path of a file on this machine, which is uploaded. */
+export async function submitWithFiles(client: Client, request: JobRequest, idempotencyKey?: string): Promise<Job> {
+  return client.submit(await uploadFiles(client, request), idempotencyKey);
 }

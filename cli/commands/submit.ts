@@ -3,6 +3,7 @@ import type { Job } from '../../coordinator/api/schemas.js';
 import { clusterSpec } from '../../coordinator/jobs/spec.js';
 import { isLocation } from '../../coordinator/storage/location.js';
 import { InputError } from '../../src/errors.js';
+import { flagOf } from '../../src/methods/options.js';
 import { checkModelTarget } from '../../src/model/store.js';
 import { summarize } from '../../src/model/summary.js';
 import type { Client } from '../client/client.js';
@@ -10,6 +11,7 @@ import { withClient, type Session } from '../client/command.js';
 import { located, submitWithFiles } from '../client/submit.js';
 import { addFitFlags } from '../fit-flags.js';
 import { addCheckedFlags } from '../flags.js';
+import type { KubernetesFlags } from '../kubernetes/submit.js';
 import { notify, print, printable, printJson, printSummary } from '../output.js';
 import { showProgress } from '../progress.js';
 
@@ -47,6 +49,25 @@ async function reportEnd({ client, json }: Session, { id, state, error }: Job, o
   await (json ? printJson({ id, ...summarize(manifest) }) : printSummary(manifest, false));
 }
 
+const KUBERNETES_FLAGS = {
+  '--kubernetes': 'create a TensorJob and follow it; --workers N and --threads N size its pods',
+  '--dry-run': 'print the TensorJob as YAML, and create nothing',
+  '--no-wait': 'create the TensorJob, and do not follow it',
+  '--namespace <NAME>': "the chart's namespace (default: the context's)",
+  '--kubeconfig <FILE>': 'default: KUBECONFIG, or ~/.kube/config',
+  '--context <NAME>': "default: the kubeconfig's current one",
+};
+
+type Flags = Omit<KubernetesFlags, 'json'> & { readonly kubernetes?: boolean; readonly idempotencyKey?: string };
+
+function checkKubernetesFlags(given: Flags): void {
+  const stray = (['dryRun', 'namespace', 'kubeconfig', 'context'] as const).find((name) => given[name] !== undefined);
+  if (stray && !given.kubernetes) throw new InputError(`${flagOf(stray)} needs --kubernetes`);
+  if (given.kubernetes && given.idempotencyKey !== undefined) {
+    throw new InputError('--idempotency-key does not go with --kubernetes; there can be one TensorJob of a --name');
+  }
+}
+
 export async function define(command: Command, argv: readonly string[]): Promise<void> {
   command
     .option('--wait', 'follow the job to its end and print the result; with --out, fetch the model')
@@ -57,19 +78,29 @@ export async function define(command: Command, argv: readonly string[]): Promise
     .addHelpText('after', LOCATIONS);
   const readFit = await addFitFlags(command, argv);
   const readJob = addCheckedFlags(command, jobFlags, 'The job:');
+  for (const [flag, meaning] of Object.entries(KUBERNETES_FLAGS)) {
+    command.addOption(new Option(flag, meaning).helpGroup('Kubernetes:'));
+  }
 
   withClient(command, async (session) => {
     const { method, options, source, test, out } = readFit();
-    const given = command.opts<{ wait?: boolean; idempotencyKey?: string; workers?: string; threads?: string }>();
+    const given = command.opts<Flags>();
+    checkKubernetesFlags(given);
     const [output, localOut] = out !== undefined && isLocation(out) ? [out, undefined] : [undefined, out];
     if (localOut !== undefined) {
-      if (!given.wait) throw new InputError('--out needs --wait; or fetch the model later with "lacuna download"');
+      if (!(given.wait ?? given.kubernetes))
+        throw new InputError('--out needs --wait; or fetch the model later with "lacuna download"');
       await checkModelTarget(localOut);
     }
-    if (given.workers ?? given.threads) notify("--workers and --threads are ignored: a job uses the cluster's workers");
 
     const sources = { input: located(source), test: test && located(test) };
     const request = { ...readJob(), method: method.name, options, ...sources, output };
+    if (given.kubernetes) {
+      const { submitTensorJob } = await import('../kubernetes/submit.js');
+      const client = command.getOptionValueSource('server') === 'default' ? undefined : session.client;
+      return submitTensorJob(request, { ...given, json: session.json, client, out: localOut });
+    }
+    if (given.workers ?? given.threads) notify("--workers and --threads are ignored: a job uses the cluster's workers");
     const job = await submitWithFiles(session.client, request, given.idempotencyKey);
     if (!session.json) await print(job.id);
     if (given.wait) await reportEnd(session, await follow(session.client, job), localOut);
