@@ -14,7 +14,7 @@ export function fieldsOf(schema: z.ZodObject): Record<string, Field> {
 }
 
 function alternativesOf(field: Field): Field[] {
-  if (Array.isArray(field.type)) return field.type.map((type) => ({ ...field, type }) as Field);
+  if (Array.isArray(field.type)) return field.type.map((type) => ({ ...field, type }));
   return (field.anyOf ?? field.oneOf)?.flatMap(alternativesOf) ?? [field];
 }
 

@@ -9,6 +9,7 @@ import { recordsOf } from '../src/model/records.js';
 import { readModel } from '../src/model/store.js';
 import { trainingFile } from '../src/model/training-file.js';
 import { addCheckedFlags } from './flags.js';
+import { untilInterrupted } from './interrupt.js';
 import { notify, write } from './output.js';
 
 type Batches = AsyncIterable<Rows> | Iterable<Rows>;
@@ -80,13 +81,21 @@ async function printJsonRows(batches: Batches): Promise<void> {
   await write(`${opening === ',' ? '' : opening}]}\n`);
 }
 
+async function* until(signal: AbortSignal, batches: Batches): AsyncGenerator<Rows> {
+  for await (const rows of batches) {
+    signal.throwIfAborted();
+    yield rows;
+  }
+}
+
 export function addOutputFlags(command: Command): (batches: Batches, model: OpenModel) => Promise<void> {
   const given = addCheckedFlags(command, outputFlags);
   return async (batches, { data: { modes } }) => {
     const { out, json, spreadsheet } = given();
     if (out !== undefined) {
       const { saveRows } = await import('../src/model/export/save-rows.js');
-      return saveRows(batches, out, { spreadsheet, modes });
+      // Stopping between batches lets the half-written file be removed.
+      return untilInterrupted((signal) => saveRows(until(signal, batches), out, { spreadsheet, modes }));
     }
     if (json) return printJsonRows(batches);
     for await (const text of toCsv(batches, { spreadsheet })) await write(text);

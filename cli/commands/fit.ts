@@ -3,7 +3,8 @@ import type { Command } from 'commander';
 
 import { addFitFlags } from '../fit-flags.js';
 import { addCheckedFlags } from '../flags.js';
-import { Interrupted, checkpointFolderOf, fitHere, localFlags, untilInterrupted } from '../local-fit.js';
+import { Interrupted, untilInterrupted } from '../interrupt.js';
+import { checkpointFolderOf, fitHere, localFlags } from '../local-fit.js';
 import { notify, printSummary } from '../output.js';
 import { showProgress, type Progress } from '../progress.js';
 

@@ -100,7 +100,7 @@ export function addQuestionRoutes(api: Api, { leader, useModel }: Context): void
           const [{ id }, given, signal] = [request.params, request.body as NamedFiles, whileWanted(reply)];
           const seen = 'seen' in body.shape ? (given.seen ?? (await inputOf(leader(), id))) : false;
           const files = await localFiles(leader(), { ...given, seen }, folder, signal);
-          const answer = await useModel(id, name, { request: given, files } as never, signal);
+          const answer = await useModel(id, name, { request: given, files }, signal);
           const notes = [...(seen === undefined ? [INPUT_GONE] : []), ...answer.notes];
           if (response !== csv) return { ...answer, notes };
           return contentOf(files.target, 'text/csv; charset=utf-8', reply.headers(notesHeader(notes)));

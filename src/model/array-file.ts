@@ -52,8 +52,8 @@ function valueColumns({ shape, values }: ModelArray): Record<string, Arrow.Vecto
   const [rows, width] = [shape[0], widthOf(shape)];
   if (width > MAX_COLUMNS) {
     const { makeVector, makeData, Field, FixedSizeList } = arrow();
-    const [child] = numberVector(values).data;
-    const type = new FixedSizeList(width, new Field('item', child.type as Arrow.DataType));
+    const [child] = numberVector(values).data as Arrow.Data[];
+    const type = new FixedSizeList(width, new Field('item', child.type));
     return { values: makeVector(makeData({ type, length: rows, nullCount: 0, child })) };
   }
   const columns: Record<string, Arrow.Vector> = {};

@@ -30,8 +30,8 @@ export function abilityOf<Name extends keyof Abilities>(
   { data, abilities }: OpenModel,
   name: Name,
 ): NonNullable<Abilities[Name]> {
-  const ability = abilities[name];
-  if (ability) return ability.bind(abilities) as NonNullable<Abilities[Name]>;
+  const ability = abilities[name]?.bind(abilities);
+  if (ability) return ability as NonNullable<Abilities[Name]>;
   const others = [...COMMANDS.filter((command) => abilities[command]), 'inspect', 'report', 'export'];
   throw new InputError(`a model of ${data.method} has no "${WORDING[name] ?? name}"; it has ${others.join(', ')}`);
 }

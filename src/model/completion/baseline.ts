@@ -8,8 +8,8 @@ const SWEEPS = 12;
 const SHRINKAGE = 4;
 
 export interface Baselines {
-  /** In the user's units. */
-  readonly mean: number;
+  /** In the user's units. A model of transformed values does not know it. */
+  readonly mean?: number;
   readonly biases?: Completer;
 }
 
@@ -23,7 +23,7 @@ function biasesAlone(
   return new Completer({ modes, valueName, reading, range, mean, biases, ...parts });
 }
 
-const meanOf = (values: Float32Array): number => values.reduce((sum, value) => sum + value, 0) / values.length;
+export const meanOf = (values: Float32Array): number => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 /** Ridge regression on the labels, one mode at a time. */
 function fitBiases({ factorization, transform }: Completer, seen: Seen): Completer {
@@ -50,9 +50,9 @@ function fitBiases({ factorization, transform }: Completer, seen: Seen): Complet
 /** Fitted to the training entries where they are at hand. Otherwise they are the model's own mean and biases. */
 export function baselinesOf(completer: Completer, seen: Seen | undefined): Baselines {
   if (seen?.values.length) return { mean: meanOf(seen.values), biases: fitBiases(completer, seen) };
-  const { mean, dataMean = mean, biases } = completer.factorization;
+  const { mean, dataMean = mean, biases, reading } = completer.factorization;
   return {
-    mean: completer.transform.undo(dataMean),
+    mean: reading?.transform ? undefined : dataMean,
     biases: biases && biasesAlone(completer.factorization, mean, biases),
   };
 }

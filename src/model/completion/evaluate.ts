@@ -1,7 +1,7 @@
 import type { DataSource } from '../../io/source.js';
 import type { Metrics, Notify, Seen } from '../model.js';
 import type { EvaluateRequest } from '../requests.js';
-import { baselinesOf } from './baseline.js';
+import { baselinesOf, meanOf } from './baseline.js';
 import { UnseenTally, forEachCell, gather, noEntries, readObservations, type Observations } from './cells.js';
 import type { Completer } from './completer.js';
 import { rankingScores, rankingTasks } from './ranking-scores.js';
@@ -54,12 +54,18 @@ async function errorsOn(
   return errors;
 }
 
+/** Where the training mean is unknown, the baseline is the file's own mean, which no constant can beat. */
 export async function evaluate(completer: Completer, data: DataSource, notify: Notify): Promise<Metrics> {
-  const [{ mean }, ofMean] = [baselinesOf(completer, undefined), new Errors()];
-  const errors = await errorsOn(completer, data, notify, ({ values }) =>
-    values.forEach((value) => ofMean.add(value, mean)),
-  );
-  return { ...errors.scores(), rmseOfMean: ofMean.scores().rmse };
+  let [count, ownMean, squares] = [0, 0, 0];
+  const errors = await errorsOn(completer, data, notify, ({ values }) => {
+    for (const value of values) {
+      const step = value - ownMean;
+      ownMean += step / ++count;
+      squares += step * (value - ownMean);
+    }
+  });
+  const { mean = ownMean } = baselinesOf(completer, undefined);
+  return { ...errors.scores(), rmseOfMean: Math.sqrt(squares / count + (mean - ownMean) ** 2) };
 }
 
 export async function compare(
@@ -71,27 +77,23 @@ export async function compare(
 ): Promise<Metrics> {
   const mode = request.mode === undefined ? completer.longestMode() : completer.modeNamed(request.mode);
   const intervalOf = request.interval === undefined ? undefined : completer.intervals(request.interval);
-  const { mean, biases } = baselinesOf(completer, seen);
+  const { mean: trainingMean, biases } = baselinesOf(completer, seen);
   const [ofMean, ofBiases] = [new Errors(), new Errors()];
   const batches: Pick<Observations, 'rows' | 'values'>[] = [];
   let covered = 0;
   const errors = await errorsOn(completer, data, notify, ({ rows, values }) => {
     batches.push({ rows, values });
     forEachCell(rows, (cell, position) => {
-      ofMean.add(values[position], mean);
       if (biases) ofBiases.add(values[position], biases.predict(cell));
       if (!intervalOf) return;
       const [[lower, upper], value] = [intervalOf(cell).map(Math.fround), Math.fround(values[position])];
       if (value >= lower && value <= upper) covered++;
     });
   });
-  const tasks = rankingTasks(
-    completer,
-    gather(batches, completer.modeNames.length),
-    mode,
-    request.relevant ?? mean,
-    notify,
-  );
+  const heldOut = gather(batches, completer.modeNames.length);
+  const mean = trainingMean ?? meanOf(heldOut.values);
+  for (const { values } of batches) for (const value of values) ofMean.add(value, mean);
+  const tasks = rankingTasks(completer, heldOut, mode, request.relevant ?? mean, notify);
   const ranking = (ranker: Completer): Metrics => rankingScores(ranker, tasks, { mode, top: request.top }, seen);
   return {
     entries: errors.entries,

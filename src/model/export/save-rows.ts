@@ -40,7 +40,7 @@ async function saveArrow(batches: Batches, path: string, style: RowStyle): Promi
         ];
       });
       const fields = vectors.map(([name, vector]) => new arrow.Field(name, vector.type as arrow.DataType));
-      const children = vectors.map(([, vector]) => vector.data[0]);
+      const children = vectors.map(([, vector]) => vector.data[0] as arrow.Data);
       yield new arrow.RecordBatch(
         new arrow.Schema(fields),
         arrow.makeData({ type: new arrow.Struct(fields), length: children[0].length, children }),

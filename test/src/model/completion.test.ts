@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { availableKernelSets, useKernelSet } from '../../../src/kernels/kernel-set.js';
 import { completionAbilities } from '../../../src/model/completion/abilities.js';
 import { normalBound } from '../../../src/model/completion/normal.js';
 import { recordsOf } from '../../../src/model/records.js';
@@ -40,7 +41,11 @@ describe.each([
 
   test('gives an unseen label the mean and the known biases, and counts it', async () => {
     const notes = [];
-    const query = file('unseen', [['u1', 'new', 'd2', ''], ['u1', 'f1', 'd2', ''], ['who', 'what', 'when', '']]);
+    const query = file('unseen', [
+      ['u1', 'new', 'd2', ''],
+      ['u1', 'f1', 'd2', ''],
+      ['who', 'what', 'when', ''],
+    ]);
     const rows = await collect(abilities.predict(query, (note) => notes.push(note)));
     const expected = [3 + truth.biases[0][1] + truth.biases[2][2], bruteForce(truth, [1, 1, 2]), 3];
     expect(rows.map((row) => row.prediction)).toEqual(close(expected));
@@ -57,7 +62,8 @@ describe.each([
 
   test('recommends the best that was not seen, averaging over a mode that is left open', async () => {
     const { counts } = truth.modes[2];
-    const scoreOf = (film) => sum([0, 1, 2, 3].map((day) => counts[day] * bruteForce(truth, [2, film, day]))) / sum(counts);
+    const scoreOf = (film) =>
+      sum([0, 1, 2, 3].map((day) => counts[day] * bruteForce(truth, [2, film, day]))) / sum(counts);
     const [best, second, ...rest] = films.toSorted((a, b) => scoreOf(b) - scoreOf(a));
     const seen = await abilities.readSeen([file('seen', [entryOf([2, best, 1]), entryOf([3, second, 1])])], ignore);
     const ask = (request) => recordsOf(abilities.recommend(requests.recommendRequest.parse(request), seen, ignore));
@@ -74,7 +80,11 @@ describe.each([
     const bare = { ...truth, biases: undefined, mean: 0 };
     const weightOf = ([user, day]) => truth.modes[0].counts[user] * truth.modes[2].counts[day];
     const cross = (a, b) =>
-      sum(allCells([5, 4]).map(([user, day]) => weightOf([user, day]) * bruteForce(bare, [user, a, day]) * bruteForce(bare, [user, b, day])));
+      sum(
+        allCells([5, 4]).map(
+          ([user, day]) => weightOf([user, day]) * bruteForce(bare, [user, a, day]) * bruteForce(bare, [user, b, day]),
+        ),
+      );
     const expected = films
       .filter((film) => film !== 7)
       .map((film) => ({ film: `f${film}`, similarity: cross(7, film) / Math.sqrt(cross(7, 7) * cross(film, film)) }))
@@ -85,18 +95,35 @@ describe.each([
 
   test('completes exactly the cells of a slice that were not seen', async () => {
     const known = cells.filter((_, position) => position % 7 === 0);
-    const seen = await abilities.readSeen([file('known', known.map((cell) => entryOf(cell)))], ignore);
-    const rows = await collect(abilities.complete(requests.completeRequest.parse({ where: { day: 'd1' } }), seen, ignore));
+    const seen = await abilities.readSeen(
+      [
+        file(
+          'known',
+          known.map((cell) => entryOf(cell)),
+        ),
+      ],
+      ignore,
+    );
+    const rows = await collect(
+      abilities.complete(requests.completeRequest.parse({ where: { day: 'd1' } }), seen, ignore),
+    );
     const missing = cells.filter((cell) => cell[2] === 1 && !known.includes(cell));
-    expect(rows.map(Object.values)).toEqual(missing.map((cell) => [...labelsOf(cell), ...close([bruteForce(truth, cell)])]));
+    expect(rows.map(Object.values)).toEqual(
+      missing.map((cell) => [...labelsOf(cell), ...close([bruteForce(truth, cell)])]),
+    );
     expect(() => abilities.complete({ where: {}, maxCells: 1199 }, seen, ignore)).toThrow(/1,200 cells.*--where/);
   });
 
   test('finds planted anomalies, largest first', async () => {
     const errors = { 17: 2, 400: -5, 901: 1 };
-    const data = file('odd', cells.map((cell, position) => entryOf(cell, errors[position])));
+    const data = file(
+      'odd',
+      cells.map((cell, position) => entryOf(cell, errors[position])),
+    );
     const found = recordsOf(await abilities.anomalies(data, { top: 3 }, ignore));
-    expect(found.map(({ user, film, day }) => [user, film, day])).toEqual([400, 17, 901].map((at) => labelsOf(cells[at])));
+    expect(found.map(({ user, film, day }) => [user, film, day])).toEqual(
+      [400, 17, 901].map((at) => labelsOf(cells[at])),
+    );
     expect(found.map(({ surprise }) => surprise)).toEqual(close([-50, 20, 10], 2));
   });
 
@@ -104,7 +131,8 @@ describe.each([
     const variances = truth.factors.map((factor) => factor.map(() => 0.002));
     const uncertain = { ...truth, variances, biasVariances: truth.biases.map((bias) => bias.map(() => 0.003)) };
     const random = new Random(3);
-    const shake = (arrays, variance) => arrays.map((values) => values.map((value) => value + Math.sqrt(variance) * random.normal()));
+    const shake = (arrays, variance) =>
+      arrays.map((values) => values.map((value) => value + Math.sqrt(variance) * random.normal()));
     const draws = Array.from({ length: 3000 }, () => {
       const drawn = { ...truth, factors: shake(truth.factors, 0.002), biases: shake(truth.biases, 0.003) };
       return bruteForce(drawn, [1, 2, 3]) + 0.1 * random.normal();
@@ -115,18 +143,36 @@ describe.each([
   });
 
   test('folds in a new label from its history, and changes nothing else', async () => {
-    const [own, rest] = [cells.filter((cell) => cell[1] === 9 && cell[0] < 4), cells.filter((cell) => cell[1] === 9 && cell[0] === 4)];
-    const history = file('history', own.map((cell) => entryOf(cell).with(1, 'new')));
+    const [own, rest] = [
+      cells.filter((cell) => cell[1] === 9 && cell[0] < 4),
+      cells.filter((cell) => cell[1] === 9 && cell[0] === 4),
+    ];
+    const history = file(
+      'history',
+      own.map((cell) => entryOf(cell).with(1, 'new')),
+    );
     const folded = completionAbilities(await abilitiesOf({ ...truth, noise: 1e-4 }).foldIn(history, ignore));
-    const predictions = folded.predictCells(rest.map((cell) => labelsOf(cell).with(1, 'new')), ignore);
-    expect([...predictions]).toEqual(close(rest.map((cell) => bruteForce(truth, cell)), 2));
-    expect(folded.predictCells(cells.map(labelsOf), ignore)).toEqual(abilities.predictCells(cells.map(labelsOf), ignore));
+    const predictions = folded.predictCells(
+      rest.map((cell) => labelsOf(cell).with(1, 'new')),
+      ignore,
+    );
+    expect([...predictions]).toEqual(
+      close(
+        rest.map((cell) => bruteForce(truth, cell)),
+        2,
+      ),
+    );
+    expect(folded.predictCells(cells.map(labelsOf), ignore)).toEqual(
+      abilities.predictCells(cells.map(labelsOf), ignore),
+    );
   });
 
   test('scores errors and rankings as their definitions do', async () => {
     const ranked = films.toSorted((a, b) => bruteForce(truth, [0, b, 0]) - bruteForce(truth, [0, a, 0]));
     const seen = await abilities.readSeen([file('top', [[...labelsOf([0, ranked[0], 0]), 7]])], ignore);
-    const held = [ranked[1], ranked[3], ranked[40]].map((film, position) => entryOf([0, film, 0], [1, -2, 2][position]));
+    const held = [ranked[1], ranked[3], ranked[40]].map((film, position) =>
+      entryOf([0, film, 0], [1, -2, 2][position]),
+    );
     const request = requests.evaluateRequest.parse({ top: 3, relevant: -100 });
     expect(await abilities.compare(file('held', held), request, seen, ignore)).toMatchObject({
       entries: 3,
@@ -144,7 +190,9 @@ describe.each([
     const width = truth.ranks[1];
     expect(table.rows).toHaveLength(width);
     for (const [component, , highest] of table.rows) {
-      const [best] = films.toSorted((a, b) => truth.factors[1][b * width + component - 1] - truth.factors[1][a * width + component - 1]);
+      const [best] = films.toSorted(
+        (a, b) => truth.factors[1][b * width + component - 1] - truth.factors[1][a * width + component - 1],
+      );
       expect(highest.split(' ')[0]).toBe(`f${best}`);
     }
   });
@@ -167,6 +215,16 @@ test('predictions are clamped, and then the transform is undone', () => {
   expect([...abilitiesOf(truth).predictCells(cells.map(labelsOf), ignore)]).toEqual(close(expected));
 });
 
+test('the baseline is the training mean, or under a transform the best constant', async () => {
+  const data = file('two', [
+    ['u0', 'f0', 4],
+    ['u1', 'f1', 10],
+  ]);
+  const baselineOf = async (changes) =>
+    (await abilitiesOf(planted([2, 2], 1, changes)).evaluate(data, ignore)).rmseOfMean;
+  expect([await baselineOf({}), await baselineOf({ reading: { transform: 'log1p' } })]).toEqual(close([5, 3]));
+});
+
 test('a model of sums is scored on sums', async () => {
   const truth = planted([2, 2], 1, { reading: { duplicates: 'sum' } });
   const half = ['u1', 'f0', bruteForce(truth, [1, 0]) / 2];
@@ -178,7 +236,22 @@ test('an index without entries is completed too', async () => {
   truth.modes[1] = { ...truth.modes[1], labels: Float64Array.of(1, 3), length: 3 };
   const rows = await collect(abilitiesOf(truth).complete({ where: { user: 'u0' }, maxCells: 9 }, undefined, ignore));
   expect(rows.map(({ film }) => film)).toEqual([1, 2, 3]);
-  expect(rows.map((row) => row.prediction)).toEqual(close([bruteForce(truth, [0, 0]), 3 + truth.biases[0][0], bruteForce(truth, [0, 1])]));
+  expect(rows.map((row) => row.prediction)).toEqual(
+    close([bruteForce(truth, [0, 0]), 3 + truth.biases[0][0], bruteForce(truth, [0, 1])]),
+  );
+});
+
+test.each(availableKernelSets())('the %s kernels recommend among many rows as a full sort does', (kernels) => {
+  const truth = planted([2, 9000], 11);
+  const scores = truth.modes[1].labels.map((film, row) => ({ film, score: bruteForce(truth, [1, row]) }));
+  useKernelSet(kernels);
+  const [films] = abilitiesOf(truth).recommend({ for: { user: 'u1' }, top: 200 }, undefined, ignore).columns;
+  expect(films).toEqual(
+    scores
+      .sort((a, b) => b.score - a.score)
+      .slice(0, 200)
+      .map(({ film }) => film),
+  );
 });
 
 test('normal bounds match the tables', () => {
