@@ -30,6 +30,10 @@ export interface RowProblem extends RowPenalty {
   readonly own?: Float32Array;
   /** Added to `pull`, row by row. */
   readonly pulls?: Float32Array;
+  /** Σ E[δ²] for each cell but the bias. It stands in for V's diagonal, to count the other rows' uncertainty. */
+  readonly energies?: Float32Array;
+  /** With `moments`, receives each cell's square plus its variance. */
+  readonly squares?: Float32Array;
   readonly pruned?: Uint8Array;
   readonly out: Float32Array;
   /** Added to: see `readTotals`. */
@@ -118,6 +122,10 @@ function solveRow(problem: RowProblem, index: number, gram: Float64Array): void 
     if (column < 0) return value + problem.precision[cell] + count * problem.spread[cell];
     return column < width ? value + problem.pull[column] + (problem.pulls?.[first + column] ?? 0) : value;
   });
+  for (let column = 0; column < rank && problem.energies; column++) {
+    const own = packedCell(column, column);
+    system[own] += Math.max(0, problem.energies[first + column] - gram[own]);
+  }
   const exact = problem.sweeps === 0 && !problem.assess;
   const row = exact ? solveExactly(system, width) : Float64Array.from(problem.own!.subarray(first, first + width));
   for (let sweep = 0; sweep < problem.sweeps && !problem.assess; sweep++) {
@@ -139,6 +147,7 @@ function solveRow(problem: RowProblem, index: number, gram: Float64Array): void 
     if (!problem.moments) return;
     const variance = system[own] > 0 ? problem.noise / system[own] : 0;
     totals[2] += variance * gram[own];
+    if (problem.squares) problem.squares[first + column] = value * value + variance;
     moments.sum[column] += value;
     moments.variance[column] += variance;
     moments.weightedVariance[column] += variance * count;

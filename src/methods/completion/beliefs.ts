@@ -1,15 +1,17 @@
 // The learnt penalty. Rows are Gaussian, with a prior for each mode and one noise level, all re-estimated from the rows'
-// moments as in variational Bayes. A row's uncertainty reaches the other modes through its mode's average, which adds
-// a ridge in proportion to each row's entry count and so needs no covariance to be stored or sent.
+// moments as in variational Bayes. A CP row meets each entry's own uncertainty. For a Tucker row that would cost as much
+// as the rank times a sweep, so it meets the other modes' average, as a ridge in proportion to its entry count.
 import { packedCell, triangle } from '../../kernels/completion/gram.js';
 import type { RowTotals } from '../../kernels/completion/row-solver.js';
-import { addDiagonal, diagonalOf, hadamard, matrix, matrixOf, subtract, type Matrix } from '../../linalg/matrix.js';
+import { addDiagonal, diagonalOf, matrix, matrixOf, scale, subtract, type Matrix } from '../../linalg/matrix.js';
 import { invertPositive } from '../../linalg/solve.js';
+import type { Metrics } from '../../model/model.js';
 import { tensor } from '../../tensor/dense.js';
 import { expand, modeCross } from '../../tensor/mode-products.js';
 import { columnSquares, type Multilinear } from './multilinear.js';
 import type { CompletionJob } from './problem.js';
 import type { Fit } from './sweep.js';
+import type { WarmStart } from './warm-start.js';
 
 export interface ModeBelief {
   /** The prior of a row, its bias last. */
@@ -18,11 +20,19 @@ export interface ModeBelief {
   /** Averages over the entries of their rows' a aᵀ and of those rows' variances, without the bias. */
   readonly second: Matrix;
   readonly variance: Float64Array;
+  /** Each cell's square plus its variance, laid out like the factor. */
+  readonly squares: Float32Array;
+  /** In a smooth mode, precision × (the row's own prior mean − `mean`), laid out likewise. */
+  readonly pulls?: Float32Array;
 }
 
 export interface CoreBelief {
   readonly precision: number;
   readonly variance: Float64Array;
+  /** Averages understate the uncertainty where modes depend on each other, as user and year do. This multiplies them. */
+  readonly caution: number;
+  /** The figures of the last sweep. */
+  readonly metrics?: Metrics;
 }
 
 export interface Beliefs {
@@ -69,12 +79,13 @@ export function firstBeliefs({ data }: CompletionJob, model: Multilinear): Belie
       precision: diagonalMatrix(widths.map((width) => 1 / width)),
       second: diagonalMatrix(squares.subarray(0, rank)),
       variance: new Float64Array(rank),
+      squares: model.factors[mode].map((cell) => cell * cell),
     };
   });
   const { core } = model;
   if (!core) return { noise: FIRST_NOISE, modes };
   const variance = new Float64Array(core.length);
-  return { noise: FIRST_NOISE, modes, core: { precision: corePrecision(core, variance), variance } };
+  return { noise: FIRST_NOISE, modes, core: { precision: corePrecision(core, variance), variance, caution: 1 } };
 }
 
 export function corePrecision(core: Float64Array, variance: Float64Array): number {
@@ -86,22 +97,24 @@ export function corePrecision(core: Float64Array, variance: Float64Array): numbe
   return cells / squares;
 }
 
+/** Raises the caution after a sweep that helped the training entries and hurt the held-out ones. */
+export function heedValidation(core: CoreBelief, now: Metrics): CoreBelief {
+  const before = core.metrics;
+  const overfits = before && now.trainRmse < before.trainRmse && now.validationRmse > 1.0005 * before.validationRmse;
+  return { ...core, caution: overfits ? Math.min(1.25 * core.caution, 8) : core.caution, metrics: now };
+}
+
 export const expectedSecond = ({ second, variance }: ModeBelief): Matrix => addDiagonal(second, variance);
 
-/** The covariance of an average entry's δ for the rows of `mode`. */
+/** The covariance of an average entry's δ for the rows of a Tucker model's `mode`. */
 export function spreadOf({ ranks, core }: Multilinear, beliefs: Beliefs, mode: number): Matrix {
   const expected = beliefs.modes.map(expectedSecond);
   const observed = beliefs.modes.map(({ second }) => second);
-  if (!core) {
-    const product = (moments: Matrix[]): Matrix =>
-      moments.filter((_, other) => other !== mode).reduce((a, b) => hadamard(a, b));
-    return subtract(product(expected), product(observed));
-  }
   const cells = tensor(ranks, core);
   const through = (moments: Matrix[]): Matrix => modeCross(expand(cells, moments, mode), cells, mode);
   const weights = expected.map((moment) => matrix(1, moment.rows, diagonalOf(moment)));
   const fromCore = expand(tensor(ranks, beliefs.core!.variance), weights, mode).values;
-  return addDiagonal(subtract(through(expected), through(observed)), fromCore);
+  return scale(addDiagonal(subtract(through(expected), through(observed)), fromCore), beliefs.core!.caution);
 }
 
 export function withMoments(belief: ModeBelief, totals: RowTotals, entries: number): ModeBelief {
@@ -138,8 +151,23 @@ export function withPrior(belief: ModeBelief, totals: RowTotals, rows: number): 
   return { ...belief, mean, precision: precisionFrom(covariance, rows) };
 }
 
-/** The fit with its model in another form. The priors start afresh, and the noise is kept. */
-export const reshaped = (job: CompletionJob, { beliefs }: Fit, model: Multilinear): Fit => ({
-  model,
-  beliefs: beliefs && { ...firstBeliefs(job, model), noise: beliefs.noise },
-});
+/** The fit with its model in another form. The priors start afresh; the noise and the caution are kept. */
+export function reshaped(job: CompletionJob, { beliefs }: Fit, model: Multilinear): Fit {
+  if (!beliefs) return { model };
+  const { modes, core } = firstBeliefs(job, model);
+  return {
+    model,
+    beliefs: { noise: beliefs.noise, modes, core: core && { ...core, caution: beliefs.core?.caution ?? 1 } },
+  };
+}
+
+/** Priors for a model that is already near its fit. */
+export function warmFit(job: CompletionJob, { model, noise }: WarmStart): Fit {
+  return {
+    model,
+    beliefs:
+      job.options.lambda === undefined
+        ? { ...firstBeliefs(job, model), noise: Math.max(noise, SMALLEST_VARIANCE) }
+        : undefined,
+  };
+}

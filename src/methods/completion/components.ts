@@ -36,17 +36,13 @@ function secondMoment({ modes, entries }: SparseData, model: Multilinear, mode: 
   return scale(moment, 1 / entries);
 }
 
-export const secondMoments = (data: SparseData, model: Multilinear): Matrix[] =>
-  model.ranks.map((_, mode) => secondMoment(data, model, mode));
-
 /**
  * Picks in turn the component that explains most of what the earlier picks leave of the whole model. Size alone would
- * keep both halves of a component that has split in two. `gains` are mean squares in the model's units.
+ * keep both halves of a component that has split in two.
  */
-export function rankComponents(moments: readonly Matrix[], count: number): { order: number[]; gains: number[] } {
-  const overlap = product(moments);
+function strongest(overlap: Matrix, count: number): number[] {
   const size = overlap.rows;
-  const [order, gains]: number[][] = [[], []];
+  const order: number[] = [];
   let left = overlap;
   while (order.length < count) {
     const { values } = left;
@@ -57,7 +53,7 @@ export function rankComponents(moments: readonly Matrix[], count: number): { ord
     });
     const best = argMax(candidates);
     order.push(best);
-    gains.push(candidates[best]);
+
     if (!isNew(best)) continue;
     const shared = rowOf(left, best);
     left = matrixOf(
@@ -66,7 +62,7 @@ export function rankComponents(moments: readonly Matrix[], count: number): { ord
       (row, column) => values[row * size + column] - (shared[row] * shared[column]) / shared[best],
     );
   }
-  return { order, gains };
+  return order;
 }
 
 /** CP-ALS whose data is the larger model itself: each new factor is the old one times a small matrix. */
@@ -85,11 +81,12 @@ function mixings(moments: readonly Matrix[], kept: readonly number[]): Matrix[] 
   return mixes;
 }
 
-/** The nearest model of a lower rank. Mixing components would not keep their sign, so `nonnegative` only picks. */
-export function reduced(data: SparseData, model: Multilinear, rank: number, nonnegative: boolean): Multilinear {
-  const moments = secondMoments(data, model);
-  const { order } = rankComponents(moments, rank);
-  const mixes = nonnegative ? moments.map(({ rows }) => selectColumns(identity(rows), order)) : mixings(moments, order);
-  const factors = mixes.map((mix, mode) => mixedFactor(model, mode, mix));
-  return { ranks: model.ranks.map(() => rank), factors };
+/** Gives the nearest model of any lower rank. Mixing would not keep the signs, so `nonnegative` only picks. */
+export function reducer(data: SparseData, model: Multilinear, nonnegative: boolean): (rank: number) => Multilinear {
+  const moments = model.ranks.map((_, mode) => secondMoment(data, model, mode));
+  return (rank) => {
+    const kept = strongest(product(moments), rank);
+    const mixes = nonnegative ? moments.map(({ rows }) => selectColumns(identity(rows), kept)) : mixings(moments, kept);
+    return { ranks: model.ranks.map(() => rank), factors: mixes.map((mix, mode) => mixedFactor(model, mode, mix)) };
+  };
 }

@@ -118,7 +118,9 @@ async function stepFromProducts(
 function spreadOf({ model, beliefs }: Fit, entries: number) {
   const [expected, observed] = [beliefs?.modes.map(expectedSecond), beliefs?.modes.map(({ second }) => second)];
   const difference = (size: number, of: (moments: Matrix[]) => Float64Array): Float64Array =>
-    expected && observed ? scaled(addScaled(of(expected), -1, of(observed)), entries) : new Float64Array(size);
+    expected && observed
+      ? scaled(addScaled(of(expected), -1, of(observed)), entries * beliefs!.core!.caution)
+      : new Float64Array(size);
   const cells = (feature: Feature, of: (moment: Matrix) => Float64Array): Float64Array =>
     difference(
       sizeOf(model.ranks.map((rank) => featureCount(feature, rank))),
@@ -198,5 +200,9 @@ export async function refitCore(
       spread.diagonal(),
     ),
   );
-  return { fit: { ...moved, beliefs: { ...beliefs, core: { precision, variance } } }, errorDrop, uncertainty };
+  return {
+    fit: { ...moved, beliefs: { ...beliefs, core: { ...beliefs.core!, precision, variance } } },
+    errorDrop,
+    uncertainty,
+  };
 }

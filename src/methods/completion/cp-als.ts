@@ -1,38 +1,39 @@
+import { z } from 'zod';
 import { completionAbilities } from '../../model/completion/abilities.js';
-import type { SparseData } from '../../tensor/entries.js';
 import type { Method } from '../method.js';
 import { WARM_UP } from './beliefs.js';
-import { concludeCp, cpMemory, cpOptions, cpRank, startCp, type CpOptions, type CpState } from './cp.js';
-import { score, scoreEntries, sumSquaredError } from './errors.js';
-import { MAX_SOLVED_RANK } from './options.js';
-import { loadProblem } from './problem.js';
-import { resultOf } from './result.js';
+import { finishZero, iterateZero, mttkrp, startZero, type ZeroState } from './cp-zero.js';
+import { concludeCp, cpMemory, cpFields, givenCpRanks, startCp } from './cp.js';
+import { scoreEntries, sumSquaredError } from './errors.js';
+import { MAX_SOLVED_RANK, smooth, type CompletionOptions } from './options.js';
+import { loadProblem, type CompletionData } from './problem.js';
+import { finishRows } from './result.js';
 import { updateRows } from './rows.js';
 import { isHoldingOut } from './schedule.js';
 import { measuredSweep } from './sweep.js';
 
-export const cpAls: Method<CpOptions, SparseData, CpState> = {
+const missing = z.enum(['unknown', 'zero']).default('unknown').describe('what a cell with no entry holds');
+
+export const cpAls: Method<CompletionOptions, CompletionData, ZeroState> = {
   name: 'cp-als',
   task: 'completion',
   summary: 'CP by alternating least squares: the one to try first',
   example: 'ratings.csv --method cp-als --rank 10 --modes user,movie --value rating --out model',
-  options: cpOptions(MAX_SOLVED_RANK),
-  steps: [updateRows, sumSquaredError, scoreEntries],
+  options: z.strictObject({ ...cpFields(MAX_SOLVED_RANK), smooth, missing }),
+  steps: [updateRows, sumSquaredError, scoreEntries, mttkrp],
 
   load: (source, options, blocks, notify) =>
-    loadProblem(source, options, blocks, notify, { kind: 'rows', checkOrder: (order) => cpRank(options, order) }),
+    loadProblem(source, options, blocks, notify, { kind: 'rows', givenRanks: givenCpRanks }),
   memory: cpMemory,
 
-  start: startCp,
+  start: (job) => (job.options.missing === 'zero' ? startZero(job) : startCp(job)),
 
-  async iterate(job, { fit, progress }, iteration) {
-    const swept = await measuredSweep(job, fit, {
-      holdingOut: isHoldingOut(job, progress),
-      learning: iteration > WARM_UP,
-    });
-    return concludeCp(job, progress, swept.fit, swept.metrics, iteration);
+  async iterate(job, state, iteration) {
+    if (job.options.missing === 'zero') return iterateZero(job, state, iteration);
+    const rules = { holdingOut: isHoldingOut(job, state.progress), learning: iteration > WARM_UP };
+    return concludeCp(job, state.progress, await measuredSweep(job, state.fit, rules), iteration);
   },
 
-  finish: async (job, { fit, progress }) => resultOf(job, fit.model, progress, await score(job, fit.model)),
+  finish: (job, state) => (job.options.missing === 'zero' ? finishZero(job, state) : finishRows(job, state)),
   abilities: completionAbilities,
 };

@@ -1,31 +1,29 @@
 // CCD++: one component at a time, so that an iteration is linear in the rank. Without --lambda each cell is a Gaussian
 // whose prior, like the noise, is re-estimated as the fit goes.
+import { z } from 'zod';
 import { LANES } from '../../kernels/completion/ccd.js';
 import { coordinateMinimum } from '../../kernels/completion/row-solver.js';
 import { completionAbilities } from '../../model/completion/abilities.js';
-import { rowGroup, type RowPartition, type SparseData } from '../../tensor/entries.js';
+import { rowGroup, type RowPartition } from '../../tensor/entries.js';
 import type { Factors, Method } from '../method.js';
 import { MAX_RANK } from '../options.js';
 import { diagonalMatrix, SMALLEST_VARIANCE, WARM_UP, type Beliefs } from './beliefs.js';
 import { columnName, lanesName, sumComponent, type ColumnSums, type ComponentArgs } from './ccd-step.js';
-import { concludeCp, cpMemory, cpOptions, cpRank, startCp, type CpOptions, type CpState } from './cp.js';
-import { score, scoreEntries, squaredError, sumSquaredError } from './errors.js';
+import { concludeCp, cpMemory, cpFields, givenCpRanks, startCp, type CpState } from './cp.js';
+import { scoreEntries, squaredError, sumSquaredError } from './errors.js';
 import { allocateFactor, rowsOf, type Multilinear } from './multilinear.js';
-import { loadProblem, trainingEntries, unitsOf, type CompletionJob } from './problem.js';
-import { resultOf } from './result.js';
+import type { CompletionOptions } from './options.js';
+import { loadProblem, type CompletionData, trainingEntries, unitsOf, type CompletionJob } from './problem.js';
+import { finishRows } from './result.js';
 import { isHoldingOut, measure } from './schedule.js';
 import { fittedPart, modelArgs, modelFactors } from './shard-design.js';
 
-type CcdJob = CompletionJob<CpOptions>;
-
 interface State extends CpState {
   readonly tick: number;
-  /** Each cell's variance, laid out like the factors. Absent under a fixed penalty, and after the model changes form. */
-  readonly variances?: readonly Float32Array[];
 }
 
 /** Residuals up to 128 times the largest value fit in 32 bits, and are still as fine as float32. */
-function residualUnit(job: CcdJob): number {
+function residualUnit(job: CompletionJob): number {
   const { offset, scale } = unitsOf(job);
   const largest = Math.max(job.data.values.max - offset, offset - job.data.values.min) / scale || 1;
   return 2 ** (24 - Math.ceil(Math.log2(largest)));
@@ -37,7 +35,7 @@ function openLanes(
   mode: number,
   component: number,
   previous?: Float32Array,
-  variances?: Float32Array,
+  squares?: Float32Array,
 ): Float32Array {
   const width = model.ranks[mode] + 1;
   const factor = model.factors[mode];
@@ -46,12 +44,12 @@ function openLanes(
   for (let row = 0, cell = component; row < rows; row++, cell += width) {
     lanes[LANES * row] = previous ? previous[row] : factor[cell + width - 1];
     lanes[LANES * row + 1] = lanes[LANES * row + 2] = factor[cell];
-    lanes[LANES * row + 3] = factor[cell] * factor[cell] + (variances ? variances[cell] : 0);
+    lanes[LANES * row + 3] = squares ? squares[cell] : factor[cell] ** 2;
   }
   return lanes;
 }
 
-async function sumRows(job: CcdJob, mode: number, factors: Factors, args: ComponentArgs): Promise<ColumnSums> {
+async function sumRows(job: CompletionJob, mode: number, factors: Factors, args: ComponentArgs): Promise<ColumnSums> {
   const sums = new Float64Array(2 * args.rows[mode]);
   const partitions = job.partitions<RowPartition>(rowGroup(mode));
   const results = await job.map(sumComponent, { group: rowGroup(mode), factors, args });
@@ -71,7 +69,7 @@ interface ColumnPrior {
 
 interface ColumnFit {
   readonly cells: Float32Array;
-  readonly variances: Float32Array;
+  readonly meanSquares: Float32Array;
   /** The prior that these cells suggest. */
   readonly mean: number;
   readonly width: number;
@@ -82,14 +80,14 @@ interface ColumnFit {
 
 /** Also writes the new cells into `lanes`. */
 function solveColumn(
-  job: CcdJob,
+  job: CompletionJob,
   { sums, squaredTargets }: ColumnSums,
   lanes: Float32Array,
   prior: ColumnPrior,
   isBias: boolean,
 ): ColumnFit {
   const rows = sums.length / 2;
-  const [cells, variances] = [new Float32Array(rows), new Float32Array(rows)];
+  const [cells, meanSquares] = [new Float32Array(rows), new Float32Array(rows)];
   const fixed = isBias && !unitsOf(job).bias;
   const nonnegative = job.options.nonnegative && !isBias;
   let [sum, squares, uncertainty, squaredError] = [0, 0, 0, squaredTargets];
@@ -100,8 +98,7 @@ function solveColumn(
     const cell = coordinateMinimum(cross + prior.ridge * prior.mean, diagonal, 0, nonnegative);
     const variance = diagonal > 0 ? prior.noise / diagonal : 0;
     cells[row] = lanes[LANES * row + 2] = cell;
-    variances[row] = variance;
-    lanes[LANES * row + 3] = cell * cell + variance;
+    meanSquares[row] = lanes[LANES * row + 3] = cell * cell + variance;
     sum += cell;
     squares += cell * cell + variance;
     uncertainty += variance * energy;
@@ -110,7 +107,7 @@ function solveColumn(
   const mean = sum / (rows + 1);
   return {
     cells,
-    variances,
+    meanSquares,
     mean,
     width: Math.max((squares - sum * mean) / rows, SMALLEST_VARIANCE),
     uncertainty,
@@ -118,7 +115,7 @@ function solveColumn(
   };
 }
 
-function priorOf(job: CcdJob, beliefs: Beliefs | undefined, mode: number, component: number): ColumnPrior {
+function priorOf(job: CompletionJob, beliefs: Beliefs | undefined, mode: number, component: number): ColumnPrior {
   if (!beliefs) return { mean: 0, ridge: job.options.lambda!, noise: 0 };
   const { mean, precision } = beliefs.modes[mode];
   return {
@@ -136,11 +133,7 @@ function interleaved(columns: readonly Float32Array[]): Float32Array {
   return factor;
 }
 
-async function sweepComponents(
-  job: CcdJob,
-  { fit, tick, variances }: State,
-  holdingOut: boolean,
-): Promise<ColumnFit[][]> {
+async function sweepComponents(job: CompletionJob, { fit, tick }: State, holdingOut: boolean): Promise<ColumnFit[][]> {
   const { model, beliefs } = fit;
   const [rank] = model.ranks;
   const shared = { ...modelArgs(job, model, fittedPart(holdingOut)), unit: residualUnit(job) };
@@ -148,7 +141,7 @@ async function sweepComponents(
   const fitted = model.ranks.map((): ColumnFit[] => []);
   for (let component = 0; component <= rank; component++) {
     fitted.forEach((columns, mode) => {
-      factors[lanesName(mode)] = openLanes(model, mode, component, columns.at(-1)?.cells, variances?.[mode]);
+      factors[lanesName(mode)] = openLanes(model, mode, component, columns.at(-1)?.cells, beliefs?.modes[mode].squares);
     });
     for (const [mode, columns] of fitted.entries()) {
       const args = { ...shared, component, tick: tick + component };
@@ -171,16 +164,16 @@ function learn(beliefs: Beliefs, fitted: readonly ColumnFit[][], error: number, 
   return { modes, noise: Math.max(expectedError / entries, SMALLEST_VARIANCE) };
 }
 
-export const cpCcd: Method<CpOptions, SparseData, State> = {
+export const cpCcd: Method<CompletionOptions, CompletionData, State> = {
   name: 'cp-ccd',
   task: 'completion',
   summary: 'CP by coordinate descent (CCD++): linear in the rank, so the choice for large ranks',
   example: 'ratings.csv --method cp-ccd --rank 100 --modes user,movie --value rating --out model',
-  options: cpOptions(MAX_RANK),
+  options: z.strictObject(cpFields(MAX_RANK)),
   steps: [sumComponent, sumSquaredError, scoreEntries],
 
   load: (source, options, blocks, notify) =>
-    loadProblem(source, options, blocks, notify, { kind: 'rows', checkOrder: (order) => cpRank(options, order) }),
+    loadProblem(source, options, blocks, notify, { kind: 'rows', givenRanks: givenCpRanks }),
   memory(data, options) {
     const { driver, worker } = cpMemory(data, options);
     return { driver: 2 * driver, worker: 2 * worker };
@@ -195,18 +188,16 @@ export const cpCcd: Method<CpOptions, SparseData, State> = {
     const model = { ranks, factors: fitted.map((columns) => interleaved(columns.map(({ cells }) => cells))) };
     const error = Math.max(0, fitted.at(-1)!.at(-1)!.squaredError);
     let { beliefs } = state.fit;
+    const squares = (mode: number): Float32Array => interleaved(fitted[mode].map(({ meanSquares }) => meanSquares));
+    beliefs &&= { ...beliefs, modes: beliefs.modes.map((belief, mode) => ({ ...belief, squares: squares(mode) })) };
     if (beliefs && iteration > WARM_UP) beliefs = learn(beliefs, fitted, error, trainingEntries(job.data, holdingOut));
     const metrics = await measure(job, holdingOut, error, () => squaredError(job, model, 'validation'));
 
-    const concluded = concludeCp(job, state.progress, { model, beliefs }, metrics, iteration);
+    const concluded = await concludeCp(job, state.progress, { fit: { model, beliefs }, metrics }, iteration);
     const changed = concluded.state.progress.stage !== state.progress.stage;
-    const keepsVariances = beliefs && concluded.state.fit.model === model;
-    const variances = keepsVariances
-      ? fitted.map((columns) => interleaved(columns.map((column) => column.variances)))
-      : undefined;
-    return { ...concluded, state: { ...concluded.state, variances, tick: state.tick + ranks[0] + (changed ? 2 : 1) } };
+    return { ...concluded, state: { ...concluded.state, tick: state.tick + ranks[0] + (changed ? 2 : 1) } };
   },
 
-  finish: async (job, { fit, progress }) => resultOf(job, fit.model, progress, await score(job, fit.model)),
+  finish: finishRows,
   abilities: completionAbilities,
 };

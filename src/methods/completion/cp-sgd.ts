@@ -1,24 +1,25 @@
 // Stratified stochastic gradient descent. The cells of a stratum share no rows, so they run at once and still give one
 // result.
+import { z } from 'zod';
 import { SLACK } from '../../kernels/completion/design.js';
 import { diagonalOf } from '../../linalg/matrix.js';
 import { completionAbilities } from '../../model/completion/abilities.js';
 import { Random } from '../../random.js';
-import { GRID_GROUP, type GridPartition, type SparseData } from '../../tensor/entries.js';
+import { GRID_GROUP, type GridPartition } from '../../tensor/entries.js';
 import type { Method } from '../method.js';
 import { MAX_RANK } from '../options.js';
 import { diagonalMatrix, SMALLEST_VARIANCE, WARM_UP, type Beliefs } from './beliefs.js';
-import { concludeCp, cpMemory, cpOptions, cpRank, startCp, type CpOptions, type CpState } from './cp.js';
+import { concludeCp, cpMemory, cpFields, givenCpRanks, startCp, type CpState } from './cp.js';
 import { scoreArgs } from './errors.js';
 import { columnSquares, type Multilinear } from './multilinear.js';
-import { loadProblem, trainingEntries, type CompletionJob } from './problem.js';
+import type { CompletionOptions } from './options.js';
+import { loadProblem, type CompletionData, trainingEntries, type CompletionJob } from './problem.js';
+import type { ErrorOf } from './rank-choice.js';
 import { resultOf } from './result.js';
 import { isHoldingOut, measure } from './schedule.js';
 import { countsName, descendCell, scoreCell, sumCellErrors, type DescentArgs } from './sgd-steps.js';
 import { fittedPart, modelArgs, modelFactors } from './shard-design.js';
 import type { Fit } from './sweep.js';
-
-type SgdJob = CompletionJob<CpOptions>;
 
 const FIRST_RATE = 4;
 const LAST_RATE = 0.5;
@@ -53,7 +54,7 @@ interface Scaling {
   readonly curvatures: Float64Array[];
 }
 
-function scalingOf({ data, options }: SgdJob, { model, beliefs }: Fit): Scaling {
+function scalingOf({ data, options }: CompletionJob, { model, beliefs }: Fit): Scaling {
   const observed = data.modes.map(({ counts }, mode) =>
     columnSquares(model, mode, counts).map((sum) => sum / data.entries),
   );
@@ -74,7 +75,7 @@ function scalingOf({ data, options }: SgdJob, { model, beliefs }: Fit): Scaling 
 
 /** As for ALS, but each row's variance follows from its entry count alone. */
 function learn(
-  { data }: SgdJob,
+  { data }: CompletionJob,
   model: Multilinear,
   beliefs: Beliefs,
   scaling: Scaling,
@@ -100,7 +101,7 @@ function learn(
   return { modes, noise: Math.max(noise, SMALLEST_VARIANCE) };
 }
 
-async function descend(job: SgdJob, start: Multilinear, args: DescentArgs): Promise<Multilinear> {
+async function descend(job: CompletionJob, start: Multilinear, args: DescentArgs): Promise<Multilinear> {
   const cells = job.partitions<GridPartition>(GRID_GROUP);
   const strata = strataOf(cells);
   const counts = Object.fromEntries(
@@ -126,19 +127,31 @@ async function descend(job: SgdJob, start: Multilinear, args: DescentArgs): Prom
   return model;
 }
 
+const cellErrors = (job: CompletionJob, model: Multilinear): Promise<{ training: number; validation: number }> =>
+  job.sum(sumCellErrors, {
+    group: GRID_GROUP,
+    factors: modelFactors(job, model, 0),
+    args: modelArgs(job, model, 'all'),
+  });
+
+const errorOf: ErrorOf = async (job, model, part) => {
+  const { training, validation } = await cellErrors(job, model);
+  return (part === 'validation' ? 0 : training) + (part === 'training' ? 0 : validation);
+};
+
 const padded = (lists: readonly Float64Array[]): Float32Array[] =>
   lists.map((columns) => Float32Array.from({ length: columns.length + SLACK }, (_, column) => columns[column] ?? 0));
 
-export const cpSgd: Method<CpOptions, SparseData, CpState> = {
+export const cpSgd: Method<CompletionOptions, CompletionData, CpState> = {
   name: 'cp-sgd',
   task: 'completion',
   summary: 'CP by stochastic gradient descent: keeps one copy of the entries instead of one for each mode',
   example: 'ratings.csv --method cp-sgd --rank 10 --modes user,movie --value rating --out model',
-  options: cpOptions(MAX_RANK),
+  options: z.strictObject(cpFields(MAX_RANK)),
   steps: [descendCell, sumCellErrors, scoreCell],
 
   load: (source, options, blocks, notify) =>
-    loadProblem(source, options, blocks, notify, { kind: 'grid', checkOrder: (order) => cpRank(options, order) }),
+    loadProblem(source, options, blocks, notify, { kind: 'grid', givenRanks: givenCpRanks }),
   memory: cpMemory,
 
   start: startCp,
@@ -158,14 +171,14 @@ export const cpSgd: Method<CpOptions, SparseData, CpState> = {
       seed,
       iteration,
     });
-    const errors = await job.sum(sumCellErrors, { group: GRID_GROUP, factors: modelFactors(job, model, 0), args });
+    const errors = await cellErrors(job, model);
     const error = errors.training + (holdingOut ? 0 : errors.validation);
     const learning = fit.beliefs && iteration > WARM_UP;
     const beliefs = learning
       ? learn(job, model, fit.beliefs, scaling, error / trainingEntries(job.data, holdingOut))
       : fit.beliefs;
     const metrics = await measure(job, holdingOut, error, () => Promise.resolve(errors.validation));
-    return concludeCp(job, progress, { model, beliefs }, metrics, iteration);
+    return concludeCp(job, progress, { fit: { model, beliefs }, metrics }, iteration, errorOf);
   },
 
   async finish(job, { fit: { model }, progress }) {
@@ -174,7 +187,7 @@ export const cpSgd: Method<CpOptions, SparseData, CpState> = {
       factors: modelFactors(job, model, 0),
       args: scoreArgs(job, modelArgs(job, model, 'all')),
     };
-    return resultOf(job, model, progress, await job.sum(scoreCell, round));
+    return resultOf(job, { model }, progress, await job.sum(scoreCell, round));
   },
   abilities: completionAbilities,
 };

@@ -1,51 +1,48 @@
 // What the CP methods share. A fit at the exact rank often loses a component to a local minimum, so each starts with
 // spare ones and later merges them away.
-import { z } from 'zod';
-import { InputError } from '../../errors.js';
 
+import { InputError } from '../../errors.js';
 import type { Metrics } from '../../model/model.js';
-import type { SparseData } from '../../tensor/entries.js';
 import type { Iteration, MemoryNeed } from '../method.js';
 import { ranksFor } from '../options.js';
-import { firstBeliefs, reshaped } from './beliefs.js';
-import { reduced } from './components.js';
+import { firstBeliefs, reshaped, warmFit } from './beliefs.js';
+import { reducer } from './components.js';
+import { squaredError } from './errors.js';
 import { randomFactor } from './multilinear.js';
-import { completionFields, type CompletionOptions } from './options.js';
-import { FEW_ITERATIONS, memoryFor, rowCounts, unitsOf, type CompletionJob } from './problem.js';
+import { completionFields, hasTimeToSearch, rankOption, type CompletionOptions } from './options.js';
+import { memoryFor, rowCounts, unitsOf, type CompletionData, type CompletionJob } from './problem.js';
+import { AUTOMATIC_RANK_LIMIT, chooseRank, type ErrorOf } from './rank-choice.js';
 import { advance, begin, type Progress } from './schedule.js';
 import type { Fit } from './sweep.js';
 
-export type CpOptions = CompletionOptions & { readonly rank: number | number[] };
+const DEFAULT_RANK = 10;
 
-export function cpOptions(
-  largestRank: number,
-): z.ZodObject<typeof completionFields & { rank: z.ZodType<number | number[]> }, z.core.$strict> {
-  const rank = z.int().min(1).max(largestRank);
-  return z.strictObject({
-    rank: z
-      .union([rank, z.array(rank).min(1).max(10)])
-      .default(10)
-      .describe('number of components'),
-    ...completionFields,
-  });
-}
+export const cpFields = (largestRank: number): typeof completionFields & { rank: ReturnType<typeof rankOption> } => ({
+  rank: rankOption(largestRank, `number of components, or auto (default: ${DEFAULT_RANK})`),
+  ...completionFields,
+});
 
-export function cpRank({ rank }: CpOptions, order: number): number {
+export function givenCpRanks({ rank }: CompletionOptions, order: number): number[] | undefined {
+  if (rank === undefined || rank === 'auto') return undefined;
   const ranks = ranksFor(rank, order);
-  if (ranks.every((other) => other === ranks[0])) return ranks[0];
+  if (ranks.every((other) => other === ranks[0])) return ranks;
   throw new InputError(`--rank ${ranks.join()}: a CP model has one rank; give one number, or use tucker-als`);
 }
 
+export const cpRank = (options: CompletionOptions, order: number): number =>
+  givenCpRanks(options, order)?.[0] ?? DEFAULT_RANK;
+
 /** A fixed penalty asks for the textbook algorithm, which has no spare components. */
 export const searches = (options: CompletionOptions): boolean =>
-  options.lambda === undefined && options.maxIterations >= FEW_ITERATIONS;
+  options.lambda === undefined && hasTimeToSearch(options);
 
-export const withSpare = (rank: number): number => rank + Math.min(8, Math.max(3, Math.ceil(0.4 * rank)));
+export const searchRank = (options: CompletionOptions, rank: number): number =>
+  options.rank === 'auto' ? AUTOMATIC_RANK_LIMIT : rank + Math.min(8, Math.max(3, Math.ceil(0.4 * rank)));
 
-export const cpMemory = (data: SparseData, options: CpOptions): MemoryNeed =>
+export const cpMemory = (data: CompletionData, options: CompletionOptions): MemoryNeed =>
   memoryFor(
     data,
-    data.modes.map(() => withSpare(cpRank(options, data.modes.length))),
+    data.warm?.model.ranks ?? data.modes.map(() => searchRank(options, cpRank(options, data.modes.length))),
   );
 
 export interface CpState {
@@ -65,27 +62,29 @@ export function randomCp(job: CompletionJob, rank: number): Fit {
   return { model, beliefs: lambda === undefined ? firstBeliefs(job, model) : undefined };
 }
 
-export function startCp(job: CompletionJob<CpOptions>): CpState {
-  const rank = cpRank(job.options, job.data.modes.length);
-  if (searches(job.options)) return { fit: randomCp(job, withSpare(rank)), progress: begin('search') };
+export function startCp(job: CompletionJob): CpState {
+  const { options, data } = job;
+  if (data.warm) return { fit: warmFit(job, data.warm), progress: begin('refine') };
+  const rank = cpRank(options, data.modes.length);
+  if (searches(options)) return { fit: randomCp(job, searchRank(options, rank)), progress: begin('search') };
   return { fit: randomCp(job, rank), progress: begin('refine') };
 }
 
-function dropSpare(job: CompletionJob<CpOptions>, fit: Fit): Fit {
-  const { data, options } = job;
-  return reshaped(job, fit, reduced(data, fit.model, cpRank(options, data.modes.length), options.nonnegative));
-}
-
 /** Ends an iteration that has led to `fit`. */
-export function concludeCp(
-  job: CompletionJob<CpOptions>,
+export async function concludeCp(
+  job: CompletionJob,
   before: Progress,
-  fit: Fit,
-  metrics: Metrics,
+  { fit, metrics }: { readonly fit: Fit; readonly metrics: Metrics },
   iteration: number,
-): Iteration<CpState> {
+  errorOf: ErrorOf = squaredError,
+): Promise<Iteration<CpState>> {
+  const { options, data } = job;
   const { progress, done } = advance(job, before, metrics, iteration);
-  const searched = before.stage === 'search' && progress.stage !== 'search';
-  const kept = searched ? dropSpare(job, fit) : fit;
-  return { state: { fit: kept, progress }, metrics, done };
+  if (before.stage !== 'search' || progress.stage === 'search') return { state: { fit, progress }, metrics, done };
+  const rank = options.rank === 'auto' ? await chooseRank(job, fit.model, errorOf) : cpRank(options, data.modes.length);
+  return {
+    state: { fit: reshaped(job, fit, reducer(data, fit.model, options.nonnegative)(rank)), progress },
+    metrics,
+    done,
+  };
 }

@@ -20,7 +20,13 @@ export async function responsibilities(job: CompletionJob, fit: Fit, holdingOut:
   const factors: Float32Array[] = [];
   for (const mode of model.ranks.keys()) {
     const penalty = { ...rowPenalty(job, fit, mode, { holdingOut, learning: false }), assess: true, moments: false };
-    factors.push((await refitMode(job, model, { mode, part, penalty })).factor);
+    const { factor } = await refitMode(job, model, { mode, part, penalty });
+    const width = model.ranks[mode] + 1;
+    // A gap in a smooth mode has no entries to speak for its cells, yet filling it is what the user asked for.
+    job.data.modes[mode].counts.forEach(
+      (count, row) => count === 0 && factor.fill(Infinity, row * width, (row + 1) * width),
+    );
+    factors.push(factor);
   }
   const slope = await coreSlope(job, model, part);
   const diagonal = await coreDiagonal(job, model, part);

@@ -6,6 +6,7 @@ import { timesVector } from '../../linalg/products.js';
 import type { Metrics } from '../../model/model.js';
 import {
   diagonalMatrix,
+  heedValidation,
   LAPLACE_SHARE,
   laplaceThreshold,
   packed,
@@ -14,6 +15,7 @@ import {
   withMoments,
   withPrior,
   type Beliefs,
+  type ModeBelief,
 } from './beliefs.js';
 import { refitCore } from './core.js';
 import { squaredError } from './errors.js';
@@ -22,6 +24,7 @@ import { trainingEntries, type CompletionJob } from './problem.js';
 import { refitMode } from './rows.js';
 import { measure } from './schedule.js';
 import { fittedPart } from './shard-design.js';
+import { isSmooth, withSmoothPrior } from './smoothing.js';
 
 /** Cells that are held at zero, laid out like the model. */
 export interface Pruned {
@@ -83,7 +86,7 @@ export function rowPenalty(job: CompletionJob, fit: Fit, mode: number, rules: Sw
     ...solving,
     precision: packed(precision),
     threshold: byColumn((column) => (isL1(column) ? laplaceThreshold(noise, precisions[column]) : 0)),
-    spread: packed(spreadOf(model, beliefs, mode), width),
+    spread: packed(model.core ? spreadOf(model, beliefs, mode) : matrix(0, 0), width),
     pull: timesVector(precision, prior.mean),
     moments: true,
     noise,
@@ -98,15 +101,25 @@ async function sweep(job: CompletionJob, start: Fit, rules: SweepRules): Promise
   for (const mode of start.model.ranks.keys()) {
     const { model, beliefs, pruned } = fit;
     const penalty = rowPenalty(job, fit, mode, rules);
-    const { factor, totals } = await refitMode(job, model, { mode, part, penalty, pruned: pruned?.factors[mode] });
+    const { factor, squares, totals } = await refitMode(job, model, {
+      mode,
+      part,
+      penalty,
+      pruned: pruned?.factors[mode],
+      pulls: beliefs?.modes[mode].pulls?.map((pull) => pull * beliefs.noise),
+      squares: model.core ? undefined : beliefs?.modes.map((belief) => belief.squares),
+    });
     fit = { ...fit, model: { ...model, factors: model.factors.with(mode, factor) } };
     ({ squaredError: error, squaredTargets } = totals);
     if (!Number.isFinite(error)) throw nonFinite(`the error is ${error} after updating ${job.data.modes[mode].name}`);
     if (!beliefs) continue;
     uncertainty += totals.uncertainty;
-    let belief = withMoments(beliefs.modes[mode], totals, entries);
+    let belief: ModeBelief = { ...withMoments(beliefs.modes[mode], totals, entries), squares: squares! };
     // A prior fitted to a pruned factor would narrow with each batch, until it had switched everything off.
-    if (rules.learning && !pruned) belief = withPrior(belief, totals, rowsOf(model, mode));
+    if (rules.learning && !pruned) {
+      belief = withPrior(belief, totals, rowsOf(model, mode));
+      if (isSmooth(job, mode)) belief = withSmoothPrior(belief, factor, job.data.modes[mode].counts);
+    }
     fit = { ...fit, beliefs: { ...beliefs, modes: beliefs.modes.with(mode, belief) } };
   }
   if (fit.model.core) {
@@ -128,8 +141,8 @@ export async function measuredSweep(
   rules: SweepRules,
 ): Promise<{ fit: Fit; metrics: Metrics }> {
   const { fit, squaredError: error } = await sweep(job, start, rules);
-  return {
-    fit,
-    metrics: await measure(job, rules.holdingOut, error, () => squaredError(job, fit.model, 'validation')),
-  };
+  const metrics = await measure(job, rules.holdingOut, error, () => squaredError(job, fit.model, 'validation'));
+  const { beliefs } = fit;
+  if (!beliefs?.core || !rules.learning || fit.pruned) return { fit, metrics };
+  return { fit: { ...fit, beliefs: { ...beliefs, core: heedValidation(beliefs.core, metrics) } }, metrics };
 }

@@ -1,23 +1,25 @@
 // A Tucker fit from a random start often settles with a direction missing. CP with spare components finds the
 // directions more surely and at less cost, so by default a Tucker fit begins as CP and is then compressed.
+import { InputError } from '../../errors.js';
 import { hadamard, matrix, stackRows } from '../../linalg/matrix.js';
 
 import { addScaled } from '../../linalg/vector.js';
 import { sizeOf } from '../../tensor/dense.js';
 import { cpTensor } from '../../tensor/mode-products.js';
 import { principalAxes } from './axes.js';
-import { firstBeliefs, reshaped } from './beliefs.js';
-import { randomCp, searches, withSpare } from './cp.js';
+import { firstBeliefs, reshaped, warmFit } from './beliefs.js';
+import { randomCp, searches, searchRank } from './cp.js';
+import { squaredError } from './errors.js';
 import { mixedFactor, randomCore, randomFactor } from './multilinear.js';
 import { rowCounts, unitsOf, type CompletionJob } from './problem.js';
+import { chooseRank } from './rank-choice.js';
 import { begin, type Progress } from './schedule.js';
 import type { Fit } from './sweep.js';
-import { tuckerRanks, type TuckerOptions } from './tucker.js';
-
-type TuckerJob = CompletionJob<TuckerOptions>;
+import { tuckerRanks } from './tucker.js';
 
 /** With `uniform`, every cell starts in (0, 1); otherwise predictions start at the size of the values. */
-export function randomTucker(job: TuckerJob, uniform = false): Fit {
+export function firstTucker(job: CompletionJob, uniform = false): Fit {
+  if (job.data.warm) return warmFit(job, job.data.warm);
   const { seed, nonnegative, lambda } = job.options;
   const ranks = tuckerRanks(job.options, job.data);
   const terms = nonnegative ? sizeOf(ranks) : Math.sqrt(sizeOf(ranks));
@@ -28,16 +30,23 @@ export function randomTucker(job: TuckerJob, uniform = false): Fit {
   return { model, beliefs: lambda === undefined ? firstBeliefs(job, model) : undefined };
 }
 
-export function startTucker(job: TuckerJob): { fit: Fit; progress: Progress } {
+export function startTucker(job: CompletionJob): { fit: Fit; progress: Progress } {
   // Compression turns the factors, which would not keep their sign.
-  if (!searches(job.options) || job.options.nonnegative) return { fit: randomTucker(job), progress: begin('refine') };
-  return { fit: randomCp(job, withSpare(Math.max(...tuckerRanks(job.options, job.data)))), progress: begin('search') };
+  if (job.options.nonnegative && job.options.rank === 'auto')
+    throw new InputError('--rank auto cannot be used with --nonnegative in a Tucker model');
+  if (!searches(job.options) || job.options.nonnegative || job.data.warm)
+    return { fit: firstTucker(job), progress: begin('refine') };
+  return {
+    fit: randomCp(job, searchRank(job.options, Math.max(...tuckerRanks(job.options, job.data)))),
+    progress: begin('search'),
+  };
 }
 
 /** Directions that CP did not use start at random, with a faint core through which they can grow. */
-export function compress(job: TuckerJob, fit: Fit): Fit {
+export async function compress(job: CompletionJob, fit: Fit): Promise<Fit> {
   const { model: cp, beliefs } = fit;
-  const ranks = tuckerRanks(job.options, job.data);
+  const most = job.options.rank === 'auto' ? await chooseRank(job, cp, squaredError) : undefined;
+  const ranks = tuckerRanks(job.options, job.data, most);
   const rows = rowCounts(job.data);
   const moments = beliefs!.modes.map(({ second }) => second);
   const axes = ranks.map((rank, mode) => {

@@ -3,20 +3,20 @@
 import { z } from 'zod';
 import { completionAbilities } from '../../model/completion/abilities.js';
 import type { Metrics } from '../../model/model.js';
-import type { SparseData } from '../../tensor/entries.js';
+
 import type { Iteration, Method } from '../method.js';
 import { reshaped, WARM_UP } from './beliefs.js';
-import { score } from './errors.js';
+
 import { pickColumns, type Multilinear } from './multilinear.js';
-import { loadProblem, type CompletionJob } from './problem.js';
+import { loadProblem, type CompletionData, type CompletionJob } from './problem.js';
 import { magnitudes, prune, responsibilities } from './pruning.js';
 import { judge, nextShare, prunesFromStart, rotates, startPruning, type Pruning } from './pruning-plan.js';
-import { resultOf, sparsityOf } from './result.js';
+import { finishRows, sparsityOf } from './result.js';
 import { rotated } from './rotation.js';
 import { advance, begin, isHoldingOut, lastRefinement, record, type Progress } from './schedule.js';
 import { measuredSweep, type Fit } from './sweep.js';
 import { givenRanks, tuckerFields, tuckerMemory, tuckerSteps } from './tucker.js';
-import { compress, randomTucker, startTucker } from './tucker-start.js';
+import { compress, firstTucker, startTucker } from './tucker-start.js';
 
 const options = z.strictObject({
   ...tuckerFields,
@@ -70,7 +70,7 @@ async function fitDense(job: VestJob, state: State, iteration: number): Promise<
   const { progress, done } = advance({ ...job, options: shorter }, state.progress, metrics, iteration);
   if (!done && progress.stage !== 'final') {
     const searched = progress.stage !== state.progress.stage;
-    return { state: { fit: searched ? compress(job, fit) : fit, progress }, metrics, done: false };
+    return { state: { fit: searched ? await compress(job, fit) : fit, progress }, metrics, done: false };
   }
 
   return {
@@ -104,7 +104,7 @@ async function fitSparse(job: VestJob, state: State, plan: Pruning, iteration: n
   return { state: { fit, progress, pruning }, metrics, done };
 }
 
-export const vest: Method<Options, SparseData, State> = {
+export const vest: Method<Options, CompletionData, State> = {
   name: 'vest',
   task: 'completion',
   summary: 'Tucker whose core and factors are mostly exact zeros, so that a person can read it',
@@ -115,7 +115,8 @@ export const vest: Method<Options, SparseData, State> = {
   load: (source, given, blocks, notify) =>
     loadProblem(source, given, blocks, notify, {
       kind: 'rows',
-      checkOrder: (order) => givenRanks(given, order),
+      tucker: true,
+      givenRanks,
       validates: given.sparsity === 'auto',
     }),
   memory(data, given) {
@@ -127,12 +128,12 @@ export const vest: Method<Options, SparseData, State> = {
   start(job) {
     const literal = prunesFromStart(job.options);
     if (!literal && job.options.maxIterations > 1) return startTucker(job);
-    return { fit: randomTucker(job, literal), progress: begin('refine'), pruning: startPruning(job.options) };
+    return { fit: firstTucker(job, literal), progress: begin('refine'), pruning: startPruning(job.options) };
   },
 
   iterate: (job, state, iteration) =>
     state.pruning ? fitSparse(job, state, state.pruning, iteration) : fitDense(job, state, iteration),
 
-  finish: async (job, { fit, progress }) => resultOf(job, fit.model, progress, await score(job, fit.model)),
+  finish: finishRows,
   abilities: completionAbilities,
 };

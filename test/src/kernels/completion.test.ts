@@ -4,6 +4,7 @@ import { componentResiduals, componentSums } from '../../../src/kernels/completi
 import { entryResiduals, SLACK } from '../../../src/kernels/completion/design.js';
 import { packedCell, rowGrams, triangle } from '../../../src/kernels/completion/gram.js';
 import { Feature, featureCount, kroneckerSum } from '../../../src/kernels/completion/kronecker-sum.js';
+import { rowProducts } from '../../../src/kernels/completion/row-products.js';
 import { allocateTotals, fitRows } from '../../../src/kernels/completion/row-solver.js';
 import { cellResiduals, gradientSteps } from '../../../src/kernels/completion/sgd.js';
 import { availableKernelSets, useKernelSet } from '../../../src/kernels/kernel-set.js';
@@ -75,6 +76,7 @@ function fitted(shard, changes = {}) {
     moments: true,
     noise: 0.2,
     out: new Float32Array(shard.rows * width),
+    squares: new Float32Array(shard.rows * width),
     totals: allocateTotals(shard.rank),
     ...changes,
   };
@@ -96,6 +98,12 @@ function residualsOf(shard) {
 function kronecker(shard, feature) {
   const out = new Float64Array(sizeOf([shard.rank, ...shard.ranks].map((rank) => featureCount(feature, rank))));
   kroneckerSum({ ...shard, feature, weights: feature === Feature.row ? shard.values : undefined, out });
+  return out;
+}
+
+function products(shard, weighted) {
+  const out = new Float32Array(shard.own.length);
+  rowProducts({ ...shard, weighted, out });
   return out;
 }
 
@@ -158,16 +166,29 @@ function gradientDescent(shard, nonnegative) {
 function everyResult(shard) {
   const pruned = Uint8Array.from(shard.own, (_, cell) => Number(cell % 3 === 0));
   const threshold = new Float64Array(shard.rank + 1).fill(0.4);
-  const problems = [{}, { sweeps: 3, pruned, threshold }, { sweeps: 2, nonnegative: true }, { assess: true }];
+  const energies = shard.own.map((cell) => 100 * Math.abs(cell));
+  const problems = [
+    {},
+    { energies },
+    { sweeps: 3, pruned, threshold },
+    { sweeps: 2, nonnegative: true },
+    { assess: true },
+  ];
   const { squares, residuals } = residualsOf(shard);
   return [
     gramsOf(shard),
     residuals,
     Float64Array.of(squares),
-    ...problems.map((changes) => fitted(shard, changes)).flatMap(({ out, totals }) => [out, totals]),
+    ...problems.map((changes) => fitted(shard, changes)).flatMap(({ out, squares, totals }) => [out, squares, totals]),
     ...(shard.core
       ? Object.values(Feature).map((feature) => kronecker(shard, feature))
-      : [...coordinateDescent(shard), ...gradientDescent(shard, false), ...gradientDescent(shard, true)]),
+      : [
+          products(shard, true),
+          products(shard, false),
+          ...coordinateDescent(shard),
+          ...gradientDescent(shard, false),
+          ...gradientDescent(shard, true),
+        ]),
   ];
 }
 

@@ -14,6 +14,23 @@ constexpr size_t SLACK = 16;
 // Entries whose design vectors are held at once, and the longest sum that is taken in float32.
 constexpr uint32_t TILE = 128;
 
+// While one lives, its thread treats denormal numbers as zero. A component that a prior switches off passes through
+// them, and some processors are a hundred times slower there.
+class FlushToZero {
+#if defined(__x86_64__)
+ public:
+  FlushToZero() : before(__builtin_ia32_stmxcsr()) { __builtin_ia32_ldmxcsr(before | 0x8040); }
+  FlushToZero(const FlushToZero&) = delete;
+  ~FlushToZero() { __builtin_ia32_ldmxcsr(before); }
+
+ private:
+  unsigned before;
+#else
+ public:
+  FlushToZero() {}
+#endif
+};
+
 struct RowEntries {
   explicit RowEntries(const Arguments& args);
   size_t rows;

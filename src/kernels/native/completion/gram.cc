@@ -83,6 +83,7 @@ LongRowGrams::LongRowGrams(const Design& design, uint32_t longerThan) : cells(tr
   if (segments.empty()) return;
   sums.resize(segments.size() * cells);
   parallelFor(segments.size(), [&](size_t index) {
+    const FlushToZero flush;
     GramSummer(design).sum(segments[index].begin, segments[index].end, &sums[index * cells], 1);
   });
   slots.assign(design.rows, -1);

@@ -62,6 +62,8 @@ RowProblem::RowProblem(const Arguments& args) {
   out = args.array<float>("out", rows * width);
   own = sweeps > 0 || assess ? args.array<float>("own", rows * width) : Span<float>{};
   pulls = args.optionalArray<float>("pulls", rows * width);
+  energies = args.optionalArray<float>("energies", rows * width);
+  squares = args.optionalArray<float>("squares", rows * width);
   pruned = args.optionalArray<uint8_t>("pruned", rows * width);
 }
 
@@ -79,6 +81,12 @@ void RowSolver::formSystem(size_t firstRow, int lanes) {
   const double *precision = problem.precision.data, *spread = problem.spread.data;
   Doubles* to = &system[0];
   for (size_t cell = 0; cell < last; cell++) to[cell] = from[cell] + precision[cell] + entries * spread[cell];
+  for (int lane = 0; lane < lanes && problem.energies.data; lane++) {
+    const float* energies = &problem.energies[(firstRow + lane) * width];
+    for (size_t column = 0, cell = 0; column + 1 < width; cell += ++column + 1) {
+      to[cell][lane] += std::max(0.0, energies[column] - from[cell][lane]);
+    }
+  }
   for (size_t column = 0; column < width; column++) {
     to[last + column] = from[last + column] + problem.pull[column];
     diagonal[column] = to[triangle(column) + column];
@@ -158,6 +166,7 @@ void RowSolver::measure(Doubles present) {
     const Doubles value = values[row] * present, counted = value * count;
     const Doubles variance = diagonal[row] > 0 ? problem.noise * present / diagonal[row] : ZERO;
     totals[2] += variance * gram[triangle(row) + row];
+    inverses[row] = value * value + variance;
     vectors[row] += value;
     vectors[width + row] += variance;
     vectors[2 * width + row] += variance * count;
@@ -194,6 +203,10 @@ void RowSolver::solve(size_t firstRow, int lanes) {
     for (size_t column = 0; column < width; column++) out[column] = float(result[column][lane]);
   }
   measure(present);
+  for (int lane = 0; lane < lanes && problem.squares.data; lane++) {
+    float* out = &problem.squares[(firstRow + lane) * width];
+    for (size_t column = 0; column < width; column++) out[column] = float(inverses[column][lane]);
+  }
 }
 
 void RowSolver::addTotals(double* out) {
@@ -210,6 +223,7 @@ void solveRuns(const RowProblem& problem, const std::vector<uint32_t>& cuts, con
   const size_t length = problem.wantsMoments ? totalsLength(problem.width) : 3, runs = cuts.size() - 1;
   std::vector<double> totals(runs * length);
   parallelFor(runs, [&](size_t run) {
+    const FlushToZero flush;
     RowSolver solver(problem);
     auto sum = summer();
     for (size_t row = cuts[run]; row < cuts[run + 1]; row += DOUBLE_LANES) {

@@ -9,7 +9,7 @@ struct RowProblem {
   bool nonnegative, assess, wantsMoments;
   double noise;
   Span<double> precision, pull, spread, threshold, totals;
-  Span<float> own, pulls, out;
+  Span<float> own, pulls, energies, out, squares;
   Span<uint32_t> counts;
   Span<uint8_t> pruned;
 };
