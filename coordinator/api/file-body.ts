@@ -17,7 +17,7 @@ export function withFileBodies(api: Api, add: (api: Api) => void): void {
   void api.register((scope, _options, done) => {
     scope.removeAllContentTypeParsers();
     scope.addContentTypeParser('*', (_request, _payload, parsed) => parsed(null));
-    add(scope as Api);
+    add(scope);
     done();
   });
 }

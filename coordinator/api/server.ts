@@ -34,7 +34,7 @@ function createApi(settings: Settings, log: FastifyBaseLogger): Api {
   };
   let api: Api;
   try {
-    api = (settings.tls ? fastify({ ...options, https: settings.tls }) : fastify(options)) as unknown as Api;
+    api = settings.tls ? fastify({ ...options, https: settings.tls }) : fastify(options);
   } catch (error) {
     throw new InputError(`cannot use --tls-cert and --tls-key: ${messageOf(error)}`);
   }

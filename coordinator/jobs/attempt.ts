@@ -15,12 +15,15 @@ import type { Site } from '../site.js';
 import type { Bundle } from '../storage/bundle.js';
 import { isStorageFull } from '../storage/full.js';
 import { localCopy } from '../storage/local-copy.js';
+import { within } from '../within.js';
 import type { Outcome } from './events.js';
 import { replaceLocations, sharedReading } from './files.js';
 import { shorten } from './journal.js';
 import type { Failure, JobRecord } from './record.js';
 import type { LocatedSource } from './spec.js';
 import type { Term } from './term.js';
+
+const SPACE_MILLISECONDS = 10_000;
 
 export interface AttemptListener {
   onEvent(event: RunEvent): void;
@@ -48,6 +51,8 @@ export class Attempt {
   private readonly scratchFolder: string;
   /** The user's name for each file that the run reads. */
   private readonly names = new Map<string, string>();
+  /** The model, once only writing it to the job's output is left. */
+  private kept?: Bundle;
   private decide?: (admitted: boolean) => void;
 
   constructor(
@@ -77,12 +82,25 @@ export class Attempt {
       return { type: 'succeeded', model: await this.keep(model), iteration, metrics: model.metrics };
     } catch (error) {
       const { kind, message } = failureOf(error);
-      // A full NATS refuses the job records too, so the space has to come back before the failure can be recorded.
-      if (kind === 'storage') await this.site.pool.removeJobData(this.record.id).catch(() => {});
-      return { type: 'failed', error: { kind, message: shorten(this.inUsersWords(message)) } };
+      if (kind === 'storage') await this.giveSpaceBack().catch(() => {});
+      const remark = this.kept ? '; "lacuna download" still gets the model' : '';
+      return {
+        type: 'failed',
+        error: { kind, message: shorten(this.inUsersWords(message)) + remark },
+        model: this.kept,
+      };
     } finally {
       await rm(this.scratchFolder, { recursive: true, force: true }).catch(() => {});
     }
+  }
+
+  /**
+   * A full NATS refuses the job records too, so space has to come back before a failure can be recorded. A job that
+   * has trained keeps its checkpoints if another's space does that.
+   */
+  private async giveSpaceBack(): Promise<void> {
+    if (this.phase !== 'loading' && (await within(SPACE_MILLISECONDS, this.term.confirm()))) return;
+    await this.site.pool.removeJobData(this.record.id);
   }
 
   private async fit(): Promise<ModelData> {
@@ -151,6 +169,7 @@ export class Attempt {
       });
     });
     if (spec.output) {
+      this.kept = bundle;
       await this.term.confirm();
       this.aborting.signal.throwIfAborted();
       await places.writeModel(spec.output, bundle, await files.folderOf(bundle));

@@ -9,7 +9,7 @@ export type Action = 'cancel' | 'suspend' | 'resume' | 'delete';
 
 export type Outcome =
   | { readonly type: 'succeeded'; readonly model: Bundle; readonly iteration: number; readonly metrics: Metrics }
-  | { readonly type: 'failed'; readonly error: Failure };
+  | { readonly type: 'failed'; readonly error: Failure; readonly model?: Bundle };
 
 export interface RunId {
   readonly id: string;

@@ -1,10 +1,11 @@
 import type { HistoryEntry } from '../../src/model/model.js';
 import type { LogLine } from '../api/schemas.js';
 
-// Together these keep a journal within one NATS message.
 const MAX_LINES = 200;
 const MAX_LINE_LENGTH = 700;
 const MAX_HISTORY_NUMBERS = 10_000;
+/** A stored journal is one NATS message, which a server takes up to 1 MiB by default. */
+const MAX_STORED_BYTES = 700_000;
 
 export interface JournalData {
   readonly lines: readonly LogLine[];
@@ -52,6 +53,13 @@ export class Journal implements JournalData {
   /** Hands over what is to be stored. */
   take(): JournalData {
     this.dirty = false;
-    return { lines: [...this.lines], history: [...this.history] };
+    let [lines, history] = [[...this.lines], [...this.history]];
+    while (Buffer.byteLength(JSON.stringify([lines, history])) > MAX_STORED_BYTES) {
+      [lines, history] = [
+        lines.slice(Math.ceil(lines.length / 2)),
+        history.filter((_, position) => position % 2 === 1),
+      ];
+    }
+    return { lines, history };
   }
 }

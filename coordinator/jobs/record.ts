@@ -49,7 +49,7 @@ export interface JobRecord extends Submission {
   /** Whether it has fitted in memory before. If so, a cluster that has shrunk makes it wait rather than fail. */
   readonly admitted?: boolean;
   readonly notBefore?: number;
-  /** Set exactly when it has succeeded. */
+  /** Set when it has succeeded, and when all that failed was writing the model to its output. */
   readonly model?: Bundle;
   /** Set exactly when it has failed. */
   readonly error?: Failure;

@@ -125,7 +125,7 @@ export class Scheduler {
     if (!record || run.stopping) {
       if (event.type === 'ended') this.instructions.push({ type: 'clean' });
     } else if (event.type === 'ended') {
-      this.conclude(record, event.outcome);
+      this.conclude({ ...record, model: event.outcome.model ?? record.model }, event.outcome);
     } else if (event.type === 'measured') {
       if (!run.measured) this.admit(record, run, event.memory);
     } else if (event.entry.iteration > record.iteration) {
@@ -150,8 +150,8 @@ export class Scheduler {
 
   private conclude(record: JobRecord, outcome: Outcome): void {
     if (outcome.type === 'succeeded') {
-      const { model, iteration, metrics } = outcome;
-      this.save({ ...record, state: 'succeeded', model, iteration, metrics, finishedAt: this.now }, 'succeeded');
+      const { iteration, metrics } = outcome;
+      this.save({ ...record, state: 'succeeded', iteration, metrics, finishedAt: this.now }, 'succeeded');
     } else if (MAY_BE_INNOCENT.includes(outcome.error.kind) && record.setbacks === 0 && record.spec.maxTries > 1) {
       this.setBack(record, outcome.error.message, backoffMilliseconds(2));
     } else if (outcome.error.kind === 'interrupted') {

@@ -113,15 +113,18 @@ describe('access', () => {
     await expect(client.submit(raw)).rejects.toMatchObject(refusal(400, /is not a location/));
   });
 
-  test('a link that is swapped in after submission, or lies within a folder, is refused when the job starts', async () => {
+  test('a link that appears after submission is refused when the job meets it, and costs no finished model', async () => {
     mkdirSync(join(root, 'mixed'));
-    const { id } = await client.submit(fitOf(`file:${root}/mixed`, 3, { pool: 'late' }));
+    const reading = await client.submit(fitOf(`file:${root}/mixed`, 3, { pool: 'late' }));
+    const writing = await client.submit(fitOf('dataset:cube', 3, { pool: 'late', output: `file:${root}/later/model` }));
     symlinkSync(cluster.tensor, join(root, 'mixed/a.tns'));
+    symlinkSync(folder, join(root, 'later'));
     const worker = cluster.worker('--pool', 'late');
-    expect((await client.wait(id)).error).toEqual({
-      kind: 'input',
-      message: expect.stringMatching(/a.tns is outside/),
-    });
+    const failure = (pattern) => ({ kind: 'input', message: expect.stringMatching(pattern) });
+    expect((await client.wait(reading.id)).error).toEqual(failure(/a.tns is outside/));
+    expect((await client.wait(writing.id)).error).toEqual(failure(/model is outside.*still gets the model/));
+    expect(readdirSync(folder)).not.toContain('model');
+    expect(await cluster.digestsOf(client, writing.id)).toEqual(digests);
     await worker.kill('SIGTERM');
   });
 
