@@ -6,7 +6,7 @@ import { Session } from './session.js';
 import { Shards, type BlockSource, type Budget } from './shards.js';
 
 /** What Node and the loaded code take before any data, and the blocks that are passing through. */
-const BASELINE_BYTES = 160 << 20;
+const BASELINE_BYTES = 224 << 20;
 /** Enough to outlast any message that is still on its way. */
 const REMEMBERED_JOBS = 10_000;
 

@@ -5,7 +5,7 @@ import type { Receive, Transport } from '../proto/transports/transport.js';
 const BATCH_BYTES = 4 << 20;
 const BATCHES_UNDER_WAY = 3;
 /** A peer gets this many milliseconds for a batch, plus its time at a slow megabyte a second. */
-const PATIENCE = 2000;
+const PATIENCE = 4000;
 const SLOW_BYTES_PER_MILLISECOND = 1000;
 
 export type OpenTransport = (receive: Receive) => Promise<Transport>;

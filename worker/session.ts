@@ -89,6 +89,7 @@ export class Session {
       const began = performance.now();
       const value = step.run(shard, factors, args[args.length === 1 ? 0 : position] as never);
       const result = encodeResult(partition, value, task.fills);
+      shards.putDown(shard);
       const now = performance.now();
       batch.results.push(result);
       batch.bytes += result.value.length + (result.piece?.length ?? 0);

@@ -208,7 +208,10 @@ export class Scheduler {
     if (!worker || worker.benchedUntil !== undefined) return;
     worker.benchedUntil = this.now + BENCH_FOR * 2 ** worker.benchings++;
     this.seatWorkers();
-    this.instructions.push({ type: 'note', message: `worker ${id} is slow, so its partitions go to the others` });
+    this.instructions.push({
+      type: 'note',
+      message: `worker ${id} is not keeping up, so its partitions go to the others`,
+    });
   }
 
   /** Benched workers own nothing, unless there are no others. */

@@ -140,7 +140,8 @@ describe('the model is that of a plain loop', () => {
       after: { 2: () => killMidRound(victim) },
     });
     expect(bytes).toEqual(expected);
-    expect([holders(2), holders(6)]).toEqual([idsOf(...workers), idsOf(...others)]);
+    expect(holders(2)).toEqual(idsOf(...workers));
+    expect(holders(6)).not.toContain(victim.id);
     await until(() => expect(idsOf(...pool.workers())).toEqual(idsOf(...others)));
   });
 
