@@ -72,28 +72,125 @@ spec:
                   minLength: 1
                   description: the method, as "lacuna methods" lists it
                   enum:
+                    - b-lda-mpca
                     - cp-als
                     - cp-ccd
                     - cp-sgd
+                    - crmats
+                    - ctfnn
+                    - directional-distribution
+                    - eb-parafac2
+                    - hntrid
+                    - hooi
+                    - hosvd
+                    - legendre
+                    - local-linear-registration
+                    - mcca
+                    - mpca
+                    - mpca-lda
+                    - mpca-s
+                    - mslfs
+                    - mutual-tensor-subspace
+                    - nd-dct
+                    - ontd
+                    - prota
+                    - prota-bcr
+                    - prota-mcr
+                    - prota-vcr
+                    - r-umlda
+                    - r-umlda-a
+                    - tensor-random-projection
+                    - tensor-subspace
+                    - tensor-wasserstein
+                    - tfnn
                     - tucker-als
+                    - umpca
                     - vest
                 options:
                   type: object
                   description: the method's options, as "lacuna methods METHOD" lists them; --max-iterations is maxIterations
                   x-kubernetes-preserve-unknown-fields: true
                   properties:
+                    affinity: { type: number }
+                    agreement: { type: number }
+                    alpha: { type: number }
+                    angles: { x-kubernetes-preserve-unknown-fields: true }
+                    architecture: { x-kubernetes-preserve-unknown-fields: true }
+                    basis: { x-kubernetes-preserve-unknown-fields: true }
+                    batch: { type: integer }
+                    beta: { type: number }
                     bias: { type: boolean }
+                    bins: { type: integer }
+                    blur: { type: number }
+                    candidates: { type: integer }
+                    cell: { type: integer }
+                    cells: { x-kubernetes-preserve-unknown-fields: true }
+                    center: { type: boolean }
+                    centroids: { type: boolean }
+                    channels: { type: boolean }
+                    clusters: { type: integer }
+                    codeLength: { type: integer }
+                    components: { x-kubernetes-preserve-unknown-fields: true }
+                    compression: { type: number }
+                    decay: { type: number }
+                    directions: { type: integer }
+                    distance: { type: string }
+                    energy: { type: number }
+                    equations: { type: string }
+                    features: { type: integer }
+                    flatten: { type: boolean }
+                    gamma: { type: number }
+                    grid: { type: integer }
+                    kappa: { type: number }
+                    kind: { type: string }
                     lambda: { type: number }
+                    maps: { x-kubernetes-preserve-unknown-fields: true }
                     maxIterations: { type: integer }
+                    members: { type: integer }
+                    momentum: { type: number }
+                    motions: { x-kubernetes-preserve-unknown-fields: true }
+                    neighbours: { type: integer }
+                    nextLayers: { x-kubernetes-preserve-unknown-fields: true }
                     nonnegative: { type: boolean }
-                    penalty: { type: string }
+                    patch: { x-kubernetes-preserve-unknown-fields: true }
+                    patience: { type: integer }
+                    penalty: { x-kubernetes-preserve-unknown-fields: true }
+                    perClass: { type: integer }
+                    percent: { type: number }
+                    pool: { x-kubernetes-preserve-unknown-fields: true }
                     pruneBy: { type: string }
+                    queryRank: { x-kubernetes-preserve-unknown-fields: true }
                     rank: { x-kubernetes-preserve-unknown-fields: true }
+                    rate: { type: number }
+                    reduce: { x-kubernetes-preserve-unknown-fields: true }
+                    refinements: { type: integer }
+                    region: { type: string }
+                    rho: { type: number }
+                    ridge: { type: number }
                     rotate: { type: boolean }
+                    scales: { x-kubernetes-preserve-unknown-fields: true }
+                    screen: { type: boolean }
                     seed: { type: integer }
+                    setSize: { type: integer }
+                    shards: { type: integer }
+                    shears: { x-kubernetes-preserve-unknown-fields: true }
+                    sigma: { type: number }
+                    signed: { type: boolean }
+                    sketch: { type: integer }
+                    skip: { x-kubernetes-preserve-unknown-fields: true }
+                    skipZeros: { type: boolean }
+                    solver: { type: string }
+                    sort: { type: boolean }
                     sparsity: { x-kubernetes-preserve-unknown-fields: true }
+                    start: { type: string }
+                    starts: { type: integer }
+                    stride: { x-kubernetes-preserve-unknown-fields: true }
+                    sweeps: { type: integer }
+                    threshold: { type: number }
                     tolerance: { type: number }
+                    tripleRank: { type: integer }
                     validation: { type: number }
+                    whole: { type: boolean }
                 input:
                   type: object
                   description: the data to fit; a field that names a file holds a location

@@ -15,7 +15,9 @@ process.on('exit', () => rmSync(folder, { recursive: true }));
 const toBuilt = ({ path }) => ({ path: join(packageRoot, 'dist', path.slice(path.indexOf('src/'))), external: true });
 await build({
   stdin: {
-    contents: ['local', 'numpy', 'planted-decompositions'].map((name) => `export * from './${name}.ts';`).join(''),
+    contents: ['local', 'numpy', 'planted-decompositions', 'planted-subspaces']
+      .map((name) => `export * from './${name}.ts';`)
+      .join(''),
     resolveDir: join(packageRoot, 'test/support'),
   },
   bundle: true,

@@ -1,6 +1,6 @@
 // A folder of PNG, JPEG or Netpbm images, with a subfolder for each class.
 import { readdir, readFile } from 'node:fs/promises';
-import { join, sep } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import jpeg from 'jpeg-js';
 import { PNG } from 'pngjs';
 import { InputError, messageOf } from '../errors.js';
@@ -80,6 +80,19 @@ export async function openImageFolder(path: string, name: string, colour?: boole
     .filter((file) => IMAGE_ENDING.test(file) && !/(^|\/)\./.test(file))
     .sort(compareLabels);
   if (files.length === 0) throw new InputError(`${name} holds no PNG, JPEG, PGM or PPM images`);
+  return openImages(path, name, files, colour);
+}
+
+/** As a folder that holds only this image. */
+export const openImage = (path: string, name: string, colour?: boolean): Promise<ImageFolder> =>
+  openImages(dirname(path), dirname(name), [basename(path)], colour);
+
+async function openImages(
+  path: string,
+  name: string,
+  files: readonly string[],
+  colour?: boolean,
+): Promise<ImageFolder> {
   const read = async (file: string): Promise<Image> => {
     try {
       return decode(await readFile(join(path, file)));

@@ -2,3 +2,5 @@ export * from './k-means.js';
 export * from './lbfgs.js';
 export * from './neighbours.js';
 export * from './scores.js';
+export * from './distances.js';
+export * from './transport.js';

@@ -2,7 +2,7 @@
 import { FitError } from '../errors.js';
 import { gemm } from '../kernels/gemm.js';
 import { addDiagonal, diagonalOf, identity, matrix, requireFit, selectRows, type Matrix } from './matrix.js';
-import { mirrorLower } from './products.js';
+import { gram } from './products.js';
 import { largestMagnitude, sum } from './vector.js';
 
 /** A vector, or a matrix with one right-hand side in each column. The solution has the same form. */
@@ -146,7 +146,10 @@ export const solveCholesky = <B extends RightSide>(lower: Matrix, b: B): B =>
 /** a⁻¹ b for a symmetric positive (semi)definite a. */
 export const solvePositive = <B extends RightSide>(a: Matrix, b: B): B => solveCholesky(cholesky(a), b);
 
-export const invertPositive = (a: Matrix): Matrix => mirrorLower(solvePositive(a, identity(a.rows)));
+/** (L L')⁻¹. */
+export const invertCholesky = (lower: Matrix): Matrix => gram(solveLower(lower, identity(lower.rows)));
+
+export const invertPositive = (a: Matrix): Matrix => invertCholesky(cholesky(a));
 
 /** log det(L L'). */
 export const choleskyLogDeterminant = (lower: Matrix): number => 2 * sum(diagonalOf(lower).map(Math.log));

@@ -69,6 +69,8 @@ export interface Abilities {
   predict?(query: DataSource, notify: Notify, request?: PredictRequest): AsyncIterable<Rows>;
   /** Each sample's features. */
   transform?(data: DataSource, notify: Notify): AsyncIterable<Rows>;
+  /** Each sample as the model rebuilds it, with a column for each cell. */
+  reconstruct?(data: DataSource, notify: Notify): AsyncIterable<Rows>;
   /** Scores on held-out data, such as `rmse`. A fit with a test file reports each with a prefix: `testRmse`. */
   evaluate?(data: DataSource, notify: Notify): Promise<Metrics>;
   /** Predictions for cells held in memory, each a label for every mode. */

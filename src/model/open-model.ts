@@ -17,7 +17,16 @@ export async function openModel(data: ModelData): Promise<OpenModel> {
 }
 
 /** The abilities that a command is named after. */
-const COMMANDS = ['predict', 'transform', 'evaluate', 'complete', 'recommend', 'similar', 'anomalies'] as const;
+const COMMANDS = [
+  'predict',
+  'transform',
+  'reconstruct',
+  'evaluate',
+  'complete',
+  'recommend',
+  'similar',
+  'anomalies',
+] as const;
 
 const WORDING: Partial<Record<keyof Abilities, string>> = {
   predictCells: 'predict single cells',

@@ -4,12 +4,13 @@ import { accuracy, clusteringAccuracy, nmi } from '../learning/scores.js';
 import { columnOf, fromRows, matrix, type Matrix } from '../linalg/matrix.js';
 import { argMax } from '../linalg/vector.js';
 import type { Abilities, Metrics, ModelData, Notify, Rows } from '../model/model.js';
-import { indexOf, sampleOf, sizeOf, type Batch, type Tensor } from '../tensor/dense.js';
+import { asRows, indexOf, sampleOf, sizeOf, type Batch, type Tensor } from '../tensor/dense.js';
 import {
   cellsPerSample,
   openSamples,
   type SampleInputs,
   type SampleNeeds,
+  type SampleReader,
   type Samples,
   type SampleSchema,
 } from './read.js';
@@ -19,10 +20,14 @@ export interface SampleParameters {
   readonly schema: SampleSchema;
 }
 
-/** Give `transform` if the model has features, and at most one of the others. Each sees a batch of the query. */
+/** Give at most one kind of prediction. Each function sees a batch of the query. */
 export interface SampleFunctions {
   /** A row of features for each sample. */
   readonly transform?: (samples: SampleInputs) => Matrix;
+  /** The samples as the model sees them. */
+  readonly reconstruct?: (samples: SampleInputs) => Batch;
+  /** Where runs of this many samples are classified together, no batch splits one. */
+  readonly setSize?: number;
   /** Each sample's position in schema.classes. */
   readonly classify?: (samples: SampleInputs) => ArrayLike<number>;
   /** Samples × classes. They are printed, and the likeliest class is the prediction. */
@@ -42,7 +47,7 @@ export const mapSamples = (x: Batch, row: (sample: Tensor, position: number) => 
 export const argMaxRows = ({ rows, columns, values }: Matrix): Uint32Array =>
   new Uint32Array(rows).map((_, row) => argMax(values.subarray(row * columns, (row + 1) * columns)));
 
-const tableOf = (m: Matrix, heading: (column: number) => string): Rows => ({
+export const tableOf = (m: Matrix, heading: (column: number) => string): Rows => ({
   header: Array.from({ length: m.columns }, (_, column) => heading(column)),
   columns: Array.from({ length: m.columns }, (_, column) => columnOf(m, column)),
 });
@@ -52,15 +57,26 @@ const beside = (left: Rows, right: Rows): Rows => ({
   columns: [...left.columns, ...right.columns],
 });
 
-async function open(schema: SampleSchema, source: DataSource, notify: Notify, targets?: SampleNeeds['targets']) {
+/** Opens samples that must have the form that a model was fitted to. */
+export async function openQuery(
+  schema: SampleSchema,
+  source: DataSource,
+  notify: Notify,
+  { targets, setSize = 1 }: Pick<SampleNeeds, 'targets'> & Pick<SampleFunctions, 'setSize'> = {},
+): Promise<SampleReader & { all: AsyncGenerator<Samples, void> }> {
   const reader = await openSamples(source, { ...schema.needs, targets }, notify, schema);
-  return { ...reader, all: reader.batches(Math.ceil(BATCH_CELLS / cellsPerSample(schema))) };
+  return { ...reader, all: reader.batches(setSize * Math.ceil(BATCH_CELLS / cellsPerSample(schema) / setSize)) };
 }
 
 /** With `named`, the first column tells the sample: its file, or its position from 0. */
-function answering(schema: SampleSchema, answer: (samples: SampleInputs) => Rows, named: boolean) {
-  return async function* (source: DataSource, notify: Notify): AsyncGenerator<Rows> {
-    const { all, names } = await open(schema, source, notify);
+export function answering(
+  schema: SampleSchema,
+  answer: (samples: SampleInputs) => Rows,
+  named: boolean,
+  setSize = 1,
+): (source: DataSource, notify: Notify) => AsyncGenerator<Rows> {
+  return async function* (source, notify) {
+    const { all, names } = await openQuery(schema, source, notify, { setSize });
     for await (const samples of all) {
       const { first, x } = samples;
       const sample = names?.slice(first, first + x.count) ?? new Uint32Array(x.count).map((_, at) => first + at);
@@ -74,9 +90,10 @@ function scoringLabels(
   schema: SampleSchema,
   label: (samples: SampleInputs) => ArrayLike<number>,
   score: (truth: string[], found: Uint32Array) => Metrics,
+  setSize = 1,
 ): Abilities['evaluate'] {
   return async (source, notify) => {
-    const reader = await open(schema, source, notify, 'classes');
+    const reader = await openQuery(schema, source, notify, { targets: 'classes', setSize });
     const found = new Uint32Array(reader.count);
     for await (const samples of reader.all) found.set(label(samples), samples.first);
     return score(
@@ -86,7 +103,7 @@ function scoringLabels(
   };
 }
 
-function classifier(schema: SampleSchema, { classify, probabilities }: SampleFunctions): Abilities {
+function classifier(schema: SampleSchema, { classify, probabilities, setSize }: SampleFunctions): Abilities {
   const names = (labels: ArrayLike<number>): string[] => Array.from(labels, (label) => schema.classes[label]);
   const label = classify ?? ((samples: SampleInputs) => argMaxRows(probabilities!(samples)));
   const answer = (samples: SampleInputs): Rows => {
@@ -103,8 +120,8 @@ function classifier(schema: SampleSchema, { classify, probabilities }: SampleFun
       : prediction;
   };
   return {
-    predict: answering(schema, answer, true),
-    evaluate: scoringLabels(schema, label, (truth, found) => ({ accuracy: accuracy(truth, names(found)) })),
+    predict: answering(schema, answer, true, setSize),
+    evaluate: scoringLabels(schema, label, (truth, found) => ({ accuracy: accuracy(truth, names(found)) }), setSize),
   };
 }
 
@@ -138,17 +155,20 @@ function regressor(schema: SampleSchema, regress: NonNullable<SampleFunctions['r
   return {
     predict: answering(schema, (samples) => tableOf(matrix(samples.x.count, size, regress(samples)), heading), true),
     evaluate: async (source, notify) =>
-      scoreRegression((await open(schema, source, notify, needs.targets)).all, regress),
+      scoreRegression((await openQuery(schema, source, notify, { targets: needs.targets })).all, regress),
   };
 }
 
 /** Reads queries, holds them to the model's schema, and lays out and scores the answers. */
 export function sampleAbilities(model: ModelData, functions: SampleFunctions): Abilities {
   const { schema } = model.parameters as SampleParameters;
-  const { transform, classify, probabilities, regress, cluster } = functions;
+  const { transform, reconstruct, classify, probabilities, regress, cluster, setSize } = functions;
   const features = (samples: SampleInputs): Rows => tableOf(transform!(samples), (column) => `feature${column + 1}`);
+  const cells = (samples: SampleInputs): Rows =>
+    tableOf(asRows(reconstruct!(samples)), (cell) => ['cell', ...indexOf(schema.shape, cell)].join('_'));
   return {
-    ...(transform && { transform: answering(schema, features, false) }),
+    ...(transform && { transform: answering(schema, features, false, setSize) }),
+    ...(reconstruct && { reconstruct: answering(schema, cells, false) }),
     ...((classify ?? probabilities) && classifier(schema, functions)),
     ...(regress && regressor(schema, regress)),
     ...(cluster && clusterer(schema, cluster)),

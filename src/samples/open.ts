@@ -1,7 +1,7 @@
 // Finds the arrays that a source of samples is made of, whatever its format.
 import { open, stat } from 'node:fs/promises';
 import { InputError } from '../errors.js';
-import { openImageFolder } from '../io/images.js';
+import { openImage, openImageFolder } from '../io/images.js';
 import { openNpy, type NumpyArray } from '../io/npy.js';
 import { openNpz, type NumpyArchive } from '../io/npz.js';
 import { compareLabels, openSmallTable } from '../io/small-table.js';
@@ -24,13 +24,14 @@ export interface SampleFiles {
 }
 
 /** By content, since a file that travelled with a job may have lost its ending. */
-export async function formatOf(path: string, name = path): Promise<'folder' | 'npy' | 'npz' | 'other'> {
+export async function formatOf(path: string, name = path): Promise<'folder' | 'image' | 'npy' | 'npz' | 'other'> {
   try {
     const entry = await stat(path);
     if (!entry.isFile()) return entry.isDirectory() ? 'folder' : 'other';
     const file = await open(path);
     const { buffer } = await file.read(Buffer.alloc(6), 0, 6, 0).finally(() => file.close());
     const start = buffer.toString('latin1');
+    if (/^(\x89PNG|\xff\xd8\xff|P[2356]\r?\n[#\d])/.test(start)) return 'image';
     return start === '\x93NUMPY' ? 'npy' : start.startsWith('PK') && buffer[2] < 8 ? 'npz' : 'other';
   } catch (error) {
     throw fileError(error, name);
@@ -58,7 +59,9 @@ export async function openSampleFiles(source: DataSource, notify: Notify, colour
   const name = nameOf(source);
   const format = await formatOf(source.path, name);
   if (format === 'other') {
-    throw new InputError(`${name} is not a .npy or .npz file or a folder of images, which is what this method reads`);
+    throw new InputError(
+      `${name} is not a .npy or .npz file, an image or a folder of images, which is what this method reads`,
+    );
   }
   const archive = format === 'npz' ? await openNpz(source.path, name) : undefined;
   const beside = {
@@ -69,8 +72,8 @@ export async function openSampleFiles(source: DataSource, notify: Notify, colour
     covariates: async (samples: number) =>
       source.covariates ? openBeside(source.covariates, samples, notify) : archive?.get('covariates')?.(),
   };
-  if (format === 'folder') {
-    const images = await openImageFolder(source.path, name, colour);
+  if (format === 'folder' || format === 'image') {
+    const images = await (format === 'folder' ? openImageFolder : openImage)(source.path, name, colour);
     return { ...beside, arrays: [{ ...images, name }], names: images.files, folders: images.classes };
   }
   if (!archive) return { ...beside, arrays: [await openNpy(source.path, name)] };

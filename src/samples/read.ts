@@ -20,6 +20,10 @@ export interface SampleNeeds {
   /** Whether NaN may mark a missing cell of a sample. */
   readonly missing?: boolean;
   readonly nonNegative?: boolean;
+  /** Whether the array to be fitted is one sample, with or without a leading axis of length 1. */
+  readonly lone?: boolean;
+  /** Whether images in colour are read as grey. */
+  readonly grey?: boolean;
 }
 
 /** The form of a set of samples, as JSON. A model keeps it as `parameters.schema`, and queries are held to it. */
@@ -98,6 +102,8 @@ function viewsOf(files: SampleFiles, name: string, needs: SampleNeeds, fitted?: 
       const shapes = `${formatShape(array.shape.slice(1))}, but the model was fitted to ${formatShape(expected)}`;
       throw new InputError(`the samples of ${array.name} have the shape ${shapes}`);
     }
+    if (!expected && needs.lone && array.shape[0] > 1 && sizeOf(array.shape) > 0)
+      return { ...array, shape: [1, ...array.shape] };
     if (array.shape.length >= 2 && sizeOf(array.shape) > 0) return array;
     throw new InputError(
       `${array.name} has the shape (${array.shape.join(', ')}); it needs samples first, then their modes`,
@@ -168,7 +174,7 @@ export async function openSamples(
   fitted?: SampleSchema,
 ): Promise<SampleReader> {
   const name = nameOf(source);
-  const files = await openSampleFiles(source, notify, fitted && fitted.shape.length === 3);
+  const files = await openSampleFiles(source, notify, needs.grey ? false : fitted && fitted.shape.length === 3);
   const arrays = viewsOf(files, name, needs, fitted);
   const count = arrays[0].shape[0];
   for (const array of arrays) requireCount(array, 'values', count, arrays[0].name);

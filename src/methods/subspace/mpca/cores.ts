@@ -1,0 +1,171 @@
+// The cells of the cores as features: all of them, a selection, or discriminants of a selection.
+import { InputError } from '../../../errors.js';
+import {
+  addDiagonal,
+  descendingOrder,
+  generalizedEigen,
+  gram,
+  multiply,
+  selectColumns,
+  subtract,
+  sum,
+  trace,
+} from '../../../linalg/index.js';
+import type { Section } from '../../../model/sections.js';
+import {
+  asRows,
+  batch,
+  centered,
+  expand,
+  formatShape,
+  indexOf,
+  learntMatrices,
+  learntMatrix,
+  learntTensor,
+} from '../../../samples/index.js';
+import {
+  matrixArray,
+  matrixArrays,
+  project,
+  sizeOf,
+  tensor,
+  type Batch,
+  type SampleData,
+} from '../../../samples/index.js';
+import type { Job } from '../../method.js';
+import { featureModel, type Encoder } from '../features.js';
+import {
+  defineModelStep,
+  modelRound,
+  sampleModel,
+  vectorArray,
+  withArrays,
+  type Fitted,
+  type SampleModel,
+} from '../model-step.js';
+import { classDeviations, classMeansGram, classSums } from '../scatter.js';
+import { arraySections, featureTable, rankOneSections, SHOWN, tensorSections } from '../sections.js';
+import { projectionMetrics, sumModeScatter, type Projection } from './projection.js';
+
+type SampleJob = Job<unknown, SampleData>;
+
+const coreShapeOf = (model: Fitted): number[] => learntMatrices(model).map(({ columns }) => columns);
+
+const coresOf = (model: Fitted, x: Batch): Batch =>
+  project(centered(x, learntTensor(model, 'mean').values), learntMatrices(model));
+
+/** `cells` are the features' positions in a core, and `discriminants` combine them. */
+export const encodeCores: Encoder<unknown> = (model) => (x) => {
+  const { cells, discriminants } = model.arrays;
+  const cores = asRows(coresOf(model, x));
+  const chosen = cells ? selectColumns(cores, cells.values) : cores;
+  return discriminants ? multiply(chosen, learntMatrix(model, 'discriminants')) : chosen;
+};
+
+export function reconstruct(model: Fitted, x: Batch): Batch {
+  const negated = learntTensor(model, 'mean').values.map((value) => -value);
+  return centered(expand(coresOf(model, x), learntMatrices(model)), negated);
+}
+
+export const cores = featureModel(encodeCores);
+
+const sumClassScatter = defineModelStep('class-scatter', ({ x, labels }, model: Fitted) => {
+  const features = encodeCores(model)(x);
+  return { sums: classSums(features, labels, model.parameters.schema.classes.length), products: gram(features) };
+});
+
+export const coreSteps = [sumModeScatter, sumClassScatter, ...cores.steps];
+
+/** The model whose features are the best cells of the core, by their scatter or by their Fisher score. */
+export async function selectCells(
+  job: SampleJob,
+  projection: Projection,
+  by: 'energy' | 'fisher',
+  most = Infinity,
+): Promise<SampleModel> {
+  const { data } = job;
+  const eigenvalues = Object.fromEntries(
+    projection.eigenvalues.map((values, mode) => [`eigenvalues-${mode}`, vectorArray(values)]),
+  );
+  const arrays = { mean: tensor(data.shape, data.mean), ...matrixArrays(projection.factors), ...eigenvalues };
+  const model = sampleModel(data, arrays, {}, projectionMetrics(projection));
+  const scores = await cores.scores(job, model);
+  const cells = Uint32Array.from(descendingOrder(scores[by]).slice(0, most));
+  const chosen = (values: Float64Array) => vectorArray(Float64Array.from(cells, (cell) => values[cell]));
+  const classed = data.classCounts.length > 1;
+  const selected = withArrays(model, {
+    cells: vectorArray(cells),
+    scatter: chosen(scores.energy),
+    ...(classed && { fisher: chosen(scores.fisher) }),
+  });
+  return { ...selected, metrics: { ...model.metrics, features: cells.length } };
+}
+
+/** A cell weighs the root of the product of its eigenvalues in every mode, here as shares of the largest. */
+export function withWeights(model: SampleModel): SampleModel {
+  const shape = coreShapeOf(model);
+  const shareOf = (index: number, mode: number): number => {
+    const { values } = model.arrays[`eigenvalues-${mode}`];
+    return Math.max(values[index] / values[0], Number.EPSILON);
+  };
+  const weightOf = (cell: number): number => Math.sqrt(sizeOf(indexOf(shape, cell).map(shareOf)));
+  return withArrays(model, { weights: vectorArray(Float64Array.from(model.arrays.cells.values, weightOf)) });
+}
+
+export async function withDiscriminants(job: SampleJob, model: SampleModel, ridge: number): Promise<SampleModel> {
+  const { classCounts } = job.data;
+  const { sums, products } = await job.sum(sumClassScatter, modelRound(model, null));
+  const within = subtract(products, classMeansGram(sums, classCounts));
+  if (trace(within) <= 1e-12 * trace(products))
+    throw new InputError('the samples of each class are all the same; use mpca-s');
+  const ridged = addDiagonal(within, (ridge * trace(within)) / within.rows);
+  const count = Math.min(classCounts.length - 1, within.rows);
+  const { vectors } = generalizedEigen(gram(classDeviations(sums, classCounts)), ridged, count);
+  return {
+    ...withArrays(model, { discriminants: matrixArray(vectors) }),
+    metrics: { ...model.metrics, features: count },
+  };
+}
+
+function discriminantTensors(model: Fitted): Batch {
+  const [shape, { values: cells }] = [coreShapeOf(model), model.arrays.cells];
+  const { columns, values } = learntMatrix(model, 'discriminants');
+  const spread = batch(Math.min(columns, SHOWN), shape);
+  for (let column = 0; column < spread.count; column++) {
+    cells.forEach((cell, row) => (spread.values[column * sizeOf(shape) + cell] = values[row * columns + column]));
+  }
+  return expand(spread, learntMatrices(model));
+}
+
+export function describeCores(model: Fitted): Section[] {
+  const [factors, shape] = [learntMatrices(model), coreShapeOf(model)];
+  const indices = Array.from(model.arrays.cells.values.slice(0, SHOWN), (cell) => indexOf(shape, cell));
+  const bases = factors.map((factor, mode) =>
+    selectColumns(
+      factor,
+      indices.map((index) => index[mode]),
+    ),
+  );
+  const modes = factors.map(({ rows, columns }, mode) => {
+    const { values } = model.arrays[`eigenvalues-${mode}`];
+    return [mode + 1, rows, columns, sum(values.subarray(0, columns)) / sum(values)];
+  });
+  return [
+    {
+      kind: 'table',
+      title: `A core of ${formatShape(shape)}`,
+      header: ['mode', 'length', 'rank', 'share of scatter'],
+      rows: modes,
+    },
+    ...(model.arrays.discriminants ? tensorSections('Discriminants', discriminantTensors(model)) : []),
+    ...rankOneSections('Bases of the best cells of the core', bases, (at) =>
+      indices[at].map((index) => index + 1).join(', '),
+    ),
+    ...arraySections('Mean', model, 'mean'),
+    featureTable(
+      model,
+      { scatter: 'scatter', ...(model.arrays.fisher && { 'Fisher score': 'fisher' }) },
+      'The best cells of the core',
+    ),
+  ];
+}
