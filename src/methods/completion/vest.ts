@@ -97,7 +97,12 @@ async function fitSparse(job: VestJob, state: State, plan: Pruning, iteration: n
   let metrics: Metrics;
   ({ fit, metrics } = await sweepOnce(job, { ...state, fit }, iteration));
   if (pruning.active) ({ pruning, fit, metrics } = judge(job, pruning, { fit, metrics }, iterationsLeft));
-  metrics = { ...metrics, sparsity: sparsity(fit.model) };
+  // A batch that is still on trial may be taken back, so the figures are those of the model that stands.
+  const onTrial = pruning.active && pruning.strikes > 0;
+  metrics = {
+    ...(onTrial ? pruning.trail.at(-1) : metrics),
+    sparsity: sparsity((onTrial ? pruning.accepted! : fit).model),
+  };
   const { progress, done } = pruning.active
     ? { progress: begin('refine', record(job, state.progress, metrics)), done: false }
     : advance(job, state.progress, metrics, iteration);
