@@ -19,6 +19,10 @@ export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>>
       load: () => import('./commands/stats.js'),
     },
     tune: { summary: 'try several options, and keep the best', load: () => import('./commands/tune.js') },
+    budget: {
+      summary: "cap a data set's privacy loss, or see what is spent",
+      load: () => import('./commands/budget.js'),
+    },
     methods: { summary: 'list the methods, or the options of one', load: () => import('./commands/methods.js') },
   },
   'Use a model': {

@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import { MessageChannel, type MessagePort, type Worker } from 'node:worker_threads';
 import { runJob } from '../coordinator/runs/run.js';
-import type { RunEvent, RunResult, WorkerPool } from '../coordinator/runs/types.js';
+import type { RunEvent, RunOptions, RunResult, WorkerPool } from '../coordinator/runs/types.js';
 import { jobSpec, type JobSpec, type JobSpecInput } from '../proto/job-spec.js';
 import { startThread, threadEntry } from '../proto/threads.js';
 import { FitError, InputError, messageOf } from '../src/errors.js';
@@ -26,6 +26,7 @@ export interface EmbeddedOptions {
   readonly resume?: boolean;
   /** Interrupts the fit, which saves a checkpoint and then rejects with the signal's reason. */
   readonly signal?: AbortSignal;
+  readonly authorize?: RunOptions['authorize'];
   readonly onEvent?: (event: RunEvent) => void;
 }
 
@@ -76,6 +77,7 @@ async function runOnThreads(spec: JobSpec, sizes: Sizes, folder: string, options
       threads: Math.max(threads, Math.min(defaultThreads(), sizes.workers * threads)),
       signal: broken.signal,
       suspend: options.signal,
+      authorize: options.authorize,
       onEvent: options.onEvent,
     });
   } finally {

@@ -11,8 +11,10 @@ import type { HistoryEntry, ModelData, Notify } from '../src/model/model.js';
 import { checkModelTarget, saveModel } from '../src/model/store.js';
 import { recordOfSource } from '../src/model/training-file.js';
 import { withoutRepeats } from '../src/notes.js';
+import { datasetName } from '../src/privacy/budget.js';
 import { parseBytes } from '../worker/limits.js';
 import { fitEmbedded } from './embedded.js';
+import { admitLocally } from './local-budget.js';
 
 export const localFlags = z.object({
   workers: z.int().min(1).optional().describe('workers in this process (default: 1)'),
@@ -22,6 +24,7 @@ export const localFlags = z.object({
     .optional()
     .meta({ placeholder: 'SIZE', description: "each worker's budget, such as 2G; blocks beyond it stay on disk" }),
   resume: z.boolean().optional().describe('go on with the interrupted fit that had the same --out'),
+  dataset: datasetName.optional().describe('the name whose privacy budget the fit counts against; see "lacuna budget"'),
 });
 
 export type LocalFit = z.infer<typeof localFlags> & {
@@ -47,6 +50,7 @@ export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<M
   const onNote = withoutRepeats(settings.onNote);
   if (out !== undefined) await checkModelTarget(out);
   if (spec.test) await checkTestFile(spec.test);
+  const authorize = settings.dataset === undefined ? undefined : await admitLocally(settings.dataset, spec);
   const onEvent = (event: RunEvent): void => {
     if (event.type === 'note') onNote(event.message);
     if (event.type === 'iteration') onProgress?.(event.entry);
@@ -62,10 +66,12 @@ export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<M
     checkpointFolder: out === undefined ? undefined : checkpointFolderOf(out),
     resume,
     signal,
+    authorize,
     onEvent,
   });
   const metrics = { ...result.model.metrics, loadSeconds: result.loadSeconds };
-  const model = { ...result.model, metrics, source: settings.temporaryInput ? undefined : recordOfSource(spec.input) };
+  const source = settings.temporaryInput || result.model.privacy ? undefined : recordOfSource(spec.input);
+  const model = { ...result.model, metrics, source };
   if (out !== undefined) await saveModel(model, out);
   return model;
 }

@@ -7,6 +7,7 @@ import type { JobRequest } from '../../coordinator/jobs/spec.js';
 import { decodeManifest, MANIFEST_FILE } from '../../src/model/format.js';
 import type { HistoryEntry, ModelData } from '../../src/model/model.js';
 import { checkModelTarget, saveModelFiles } from '../../src/model/store.js';
+import type { BudgetReport, CapRequest } from '../../src/privacy/budget.js';
 import { followEvents } from './events.js';
 import { Http, type Call, type ClientOptions } from './http.js';
 import { localFile } from './local-files.js';
@@ -15,6 +16,7 @@ import { localFile } from './local-files.js';
 const LONG_SILENCE_SECONDS = 3600;
 
 const jobPath = (id: string): string => `/v1/jobs/${encodeURIComponent(id)}`;
+const budgetPath = (name: string): string => `/v1/budgets/${encodeURIComponent(name)}`;
 const datasetPath = (name: string): string => `/v1/datasets/${encodeURIComponent(name)}`;
 
 const questionCall = (id: string, name: QuestionName, json: object): Call => ({
@@ -54,6 +56,19 @@ export class Client {
 
   async deleteDataset(name: string): Promise<void> {
     await this.http.call({ method: 'DELETE', path: datasetPath(name) }, (response) => response.resume());
+  }
+
+  /** Caps the privacy loss of all jobs on a data set's name. Only private methods may then read it. */
+  setBudget(name: string, cap: CapRequest): Promise<BudgetReport> {
+    return this.json({ method: 'PUT', path: budgetPath(name), json: cap });
+  }
+
+  budget(name: string): Promise<BudgetReport> {
+    return this.json({ path: budgetPath(name) });
+  }
+
+  async budgets(): Promise<BudgetReport[]> {
+    return (await this.json<{ budgets: BudgetReport[] }>({ path: '/v1/budgets' })).budgets;
   }
 
   /** The same key with the same spec gives the same job, for as long as that job is kept. */

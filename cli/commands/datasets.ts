@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { datasetName, type Dataset } from '../../coordinator/api/schemas.js';
+import type { Dataset } from '../../coordinator/api/schemas.js';
 import { formatBytes } from '../../coordinator/bytes.js';
-import { InputError } from '../../src/errors.js';
+import { checkedName } from '../../src/privacy/budget.js';
 import { withClient } from '../client/command.js';
 import { alignColumns, print, printJson } from '../output.js';
 
@@ -10,15 +10,9 @@ const HEADER = ['NAME', 'FILE', 'SIZE', 'UPLOADED'];
 const rowOf = ({ name, fileName, bytes, uploadedAt }: Dataset): string[] => [
   name,
   fileName,
-  formatBytes(bytes),
+  bytes === undefined ? 'private' : formatBytes(bytes),
   uploadedAt.replace(/\.\d+/, ''),
 ];
-
-function checkedName(name: string): string {
-  const { error } = datasetName.safeParse(name);
-  if (error) throw new InputError(`the name ${JSON.stringify(name)} ${error.issues[0].message}`);
-  return name;
-}
 
 export function define(command: Command): void {
   withClient(command.command('list', { isDefault: true }).description('list them'), async ({ client, json }) => {

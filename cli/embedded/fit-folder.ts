@@ -9,7 +9,7 @@ import { RECORD, requireSameFit, writeRecord } from './fit-record.js';
 
 /** Holds the id of the process that is using the folder. */
 const OWNER = 'owner';
-const STORED = /^(manifest|checkpoint-[ab]|block-.+)(\.partial)?$/;
+const STORED = /^(manifest|secret|checkpoint-[ab]|block-.+)(\.partial)?$/;
 
 export interface FitFolder {
   readonly path: string;

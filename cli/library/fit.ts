@@ -28,6 +28,8 @@ export interface FitOptions extends ReadOptions, LoadOptions {
   /** A folder to save the model in. With it, an aborted fit leaves a checkpoint for `resume`. */
   readonly out?: string;
   readonly resume?: boolean;
+  /** The name whose privacy budget the fit counts against. */
+  readonly dataset?: string;
   readonly workers?: number;
   readonly threads?: number;
   /** Each worker's budget, such as `2G`. */
@@ -40,7 +42,7 @@ export interface FitOptions extends ReadOptions, LoadOptions {
 
 export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
   const { method: name = DEFAULT_METHOD, test, onNote = warn, ...rest } = given;
-  const { out, resume, workers, threads, memory, signal, onProgress, ...fields } = rest;
+  const { out, resume, dataset, workers, threads, memory, signal, onProgress, ...fields } = rest;
   const method = await loadMethod(name);
   const isReading = (key: string): boolean => key in readOptions.shape && !(key in method.options.shape);
   const defined = Object.entries(fields).filter(([, value]) => value !== undefined);
@@ -58,7 +60,7 @@ export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
       input,
       test: held && { ...testSource(isRows(data) ? reading : input, held.path), ...held },
     };
-    const settings = { out, resume, workers, threads, memory, signal, onProgress, onNote };
+    const settings = { out, resume, dataset, workers, threads, memory, signal, onProgress, onNote };
     return fitHere(spec, { ...settings, temporaryInput: isRows(data) });
   };
   const fitted = await (test === undefined ? run() : withData(test, run, names)).finally(training.close);

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import { datasetName } from '../../src/privacy/budget.js';
 import { Refusal } from '../refusal.js';
 import type { CatalogEntry } from '../storage/catalog.js';
 import type { Api, Context } from './context.js';
@@ -7,7 +8,7 @@ import { fileBody, fileQuery as querystring, withFileBodies } from './file-body.
 import * as schemas from './schemas.js';
 import { datasetView, uploadView } from './views.js';
 
-const params = z.object({ name: schemas.datasetName });
+const params = z.object({ name: datasetName });
 
 export function addDataRoutes(api: Api, { leader, settings }: Context): void {
   async function receive(request: FastifyRequest, fileName: string, name?: string): Promise<CatalogEntry> {
@@ -33,17 +34,19 @@ export function addDataRoutes(api: Api, { leader, settings }: Context): void {
 
     const named = { summary: 'Upload a data set to reuse', params, querystring, response: { 200: schemas.dataset } };
     files.put('/datasets/:name', { schema: named }, async (request) =>
-      datasetView(await receive(request, request.query.fileName, request.params.name)),
+      datasetView(leader(), await receive(request, request.query.fileName, request.params.name)),
     );
   });
 
   api.get('/datasets', { schema: { summary: 'List data sets', response: { 200: schemas.datasetList } } }, () => {
-    const datasets = leader().catalog.datasets().map(datasetView);
+    const datasets = leader()
+      .catalog.datasets()
+      .map((entry) => datasetView(leader(), entry));
     return { datasets: datasets.sort((a, b) => a.name.localeCompare(b.name, 'en')) };
   });
 
   const one = { summary: 'Describe a data set', params, response: { 200: schemas.dataset } };
-  api.get('/datasets/:name', { schema: one }, (request) => datasetView(datasetNamed(request.params.name)));
+  api.get('/datasets/:name', { schema: one }, (request) => datasetView(leader(), datasetNamed(request.params.name)));
 
   const deletion = {
     summary: 'Delete a data set; accepted jobs still get it',

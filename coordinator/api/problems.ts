@@ -2,6 +2,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { InputError } from '../../src/errors.js';
+import { BudgetError } from '../../src/privacy/budget.js';
 import { formatBytes } from '../bytes.js';
 import { Refusal } from '../refusal.js';
 import { isStorageFull } from '../storage/full.js';
@@ -11,6 +12,7 @@ const NATS_OUTAGES = ['TimeoutError', 'RequestError', 'NoRespondersError', 'JetS
 
 function explain(error: FastifyError, request: FastifyRequest): [status: number, detail: string] {
   if (error instanceof Refusal) return [error.status, error.message];
+  if (error instanceof BudgetError) return [409, error.message];
   if (error instanceof InputError) return [400, error.message];
   if (error.validation) {
     const [{ instancePath, message }] = error.validation;

@@ -31,11 +31,13 @@ const ROUTES = {
   evaluate: ['Score the model on held-out data', scoreList],
 } as const;
 
-const INPUT_GONE = "the job's input is no longer kept, so what it holds counts as unseen; name it in `seen`";
+const INPUT_GONE = "the job's input is private or no longer kept, so what it holds counts as unseen; name it in `seen`";
 
 /** An upload goes when its job ends, and a data set's name may have passed to another file. */
 async function inputOf(leader: Leader, id: string): Promise<LocatedSource | undefined> {
-  const { spec, uploads } = leader.job(id);
+  const { spec, uploads, privacy } = leader.job(id);
+  // What an answer left out as seen would be the very records that a private job protects.
+  if (privacy) return undefined;
   const { location } = spec.input;
   const isThere = isUploaded(location)
     ? leader.catalog.get(location)?.bundle.id === uploads[location].bundle.id
@@ -54,8 +56,16 @@ async function localFiles(
 ): Promise<Files> {
   const local = async (source: LocatedSource | false | undefined): Promise<DataSource | undefined> => {
     if (!source) return undefined;
-    const copyOf = (location: string): ReturnType<typeof localCopy> =>
-      localCopy(leader.site, location, isUploaded(location) ? uploadAt(leader, location) : undefined, folder, signal);
+    const copyOf = (location: string): ReturnType<typeof localCopy> => {
+      leader.budgets.requireUncapped([location]);
+      return localCopy(
+        leader.site,
+        location,
+        isUploaded(location) ? uploadAt(leader, location) : undefined,
+        folder,
+        signal,
+      );
+    };
     // Fields that name a further file hold locations too, and must never reach a reader as paths.
     const { location, ...reading } = await replaceFiles(
       readOptions,

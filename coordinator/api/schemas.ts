@@ -1,5 +1,6 @@
 // The bodies that the API answers with. The routes, OpenAPI and the typed client share them.
 import { z } from 'zod';
+import { budgetReport, privacyCost } from '../../src/privacy/budget.js';
 import { FAILURE_KINDS, JOB_STATES } from '../jobs/record.js';
 import { clusterSpec } from '../jobs/spec.js';
 
@@ -28,6 +29,7 @@ export const job = clusterSpec
       .object({ driver: bytes, worker: bytes, blocks: bytes, largestBlock: bytes })
       .optional()
       .describe('estimated need'),
+    privacy: privacyCost.optional().describe('what a private job costs; it shows no figure of its data'),
     attempts: z.number().describe('how often the job has been started'),
     error: z.object({ kind: z.enum(FAILURE_KINDS), message: z.string() }).optional(),
     submittedAt: time,
@@ -71,10 +73,6 @@ export const cellQuery = z.strictObject({
 });
 export const cellPredictions = z.object({ predictions: z.array(z.number()), notes: z.array(z.string()) });
 
-export const datasetName = z
-  .string()
-  .regex(/^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/, 'must be 1 to 64 letters, digits, dots, hyphens or underscores');
-
 export const upload = z.object({
   location: z.string().describe("what to write in a job's input"),
   fileName: z.string(),
@@ -82,7 +80,11 @@ export const upload = z.object({
   sha256: z.string(),
   uploadedAt: time,
 });
-export const dataset = upload.extend({ name: z.string() });
+export const dataset = upload
+  .partial({ bytes: true, sha256: true })
+  .extend({ name: z.string() })
+  .describe('one that has a privacy budget shows neither its size nor its digest');
+export const budgetList = z.object({ budgets: z.array(budgetReport) });
 export const datasetList = z.object({ datasets: z.array(dataset) });
 
 export const worker = z.object({

@@ -7,6 +7,7 @@ import type { Leader } from '../jobs/leader.js';
 import { ModelHost } from '../models/host.js';
 import type { Settings } from '../settings.js';
 import { authorize, checkAccessSettings } from './access.js';
+import { addBudgetRoutes } from './budget-routes.js';
 import type { Api, Context } from './context.js';
 import { addDataRoutes } from './data-routes.js';
 import { addJobRoutes } from './job-routes.js';
@@ -69,6 +70,7 @@ function addRoutes(api: Api, context: Context): void {
       v1.setNotFoundHandler(noSuchRoute);
       addJobRoutes(v1, context);
       addDataRoutes(v1, context);
+      addBudgetRoutes(v1, context);
       addModelRoutes(v1, context);
       addQuestionRoutes(v1, context);
       done();

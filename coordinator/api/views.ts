@@ -2,7 +2,7 @@
 import type { HistoryEntry } from '../../src/model/model.js';
 import type { Leader } from '../jobs/leader.js';
 import { figuresOf, type JobRecord } from '../jobs/record.js';
-import type { CatalogEntry } from '../storage/catalog.js';
+import { withoutDigest, type CatalogEntry } from '../storage/catalog.js';
 import type { Dataset, Job, Upload, Worker } from './schemas.js';
 
 const PACE_ITERATIONS = 10;
@@ -25,12 +25,13 @@ function secondsLeft(history: readonly HistoryEntry[], maxIterations: number): n
 }
 
 export function jobView(leader: Leader, record: JobRecord): Job {
-  const { id, spec, state, maxIterations, memory, error } = record;
+  const { id, spec, state, maxIterations, privacy, memory, error } = record;
   const history = leader.liveJournal(id)?.history ?? [];
   const latest = history.at(-1);
   const attempt = state === 'running' ? leader.attempts.get(id) : undefined;
   return {
     ...spec,
+    ...(privacy && { privacy, input: { ...spec.input, location: withoutDigest(spec.input.location) } }),
     id,
     state,
     detail: state === 'queued' ? leader.scheduler.obstacle(record) : attempt && PHASES[attempt.phase],
@@ -60,6 +61,9 @@ export function uploadView({ location, fileName, bundle, uploadedAt }: CatalogEn
   return { location, fileName, bytes, sha256, uploadedAt: timeOf(uploadedAt)! };
 }
 
-export function datasetView(entry: CatalogEntry): Dataset {
-  return { name: entry.location.slice('dataset:'.length), ...uploadView(entry) };
+/** A size or a digest would tell a data set from its neighbour with one record more. */
+export function datasetView({ budgets }: Leader, entry: CatalogEntry): Dataset {
+  const name = entry.location.slice('dataset:'.length);
+  const { bytes, sha256, ...rest } = uploadView(entry);
+  return { name, ...rest, ...(!budgets.has(name) && { bytes, sha256 }) };
 }

@@ -16,8 +16,9 @@ import type { Bundle } from '../storage/bundle.js';
 import { isStorageFull } from '../storage/full.js';
 import { localCopy } from '../storage/local-copy.js';
 import { within } from '../within.js';
+import type { Budgets } from './budgets.js';
 import type { Outcome } from './events.js';
-import { replaceLocations, sharedReading } from './files.js';
+import { exposedLocations, replaceLocations, sharedReading } from './files.js';
 import { shorten } from './journal.js';
 import type { Failure, JobRecord } from './record.js';
 import type { LocatedSource } from './spec.js';
@@ -59,6 +60,7 @@ export class Attempt {
     readonly record: JobRecord,
     private readonly site: Site,
     private readonly term: Term,
+    private readonly budgets: Budgets,
     private readonly listener: AttemptListener,
   ) {
     this.scratchFolder = join(site.scratchFolder, `${record.id}-${record.attempt}`);
@@ -114,6 +116,7 @@ export class Attempt {
       signal: this.aborting.signal,
       suspend: this.suspending.signal,
       fence: () => this.term.fence(),
+      authorize: (keyId) => this.budgets.charge(this.record, keyId),
       admit: (memory) => this.awaitAdmission(memory),
       onEvent: (event) => this.hear(event),
     });
@@ -125,6 +128,8 @@ export class Attempt {
 
   private async localSpec(): Promise<JobSpec> {
     const method = await loadMethod(this.record.spec.method);
+    // A cap may have been set while the job waited.
+    this.budgets.requireUncapped(await exposedLocations(this.record.spec, method));
     const spec = await replaceLocations(this.record.spec, method, (location) => this.fetch(location));
     const sourceOf = ({ location: path, ...reading }: LocatedSource): DataSource => {
       return { ...sharedReading(spec.input), ...reading, path, name: this.names.get(path) };

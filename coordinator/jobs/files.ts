@@ -19,6 +19,19 @@ export async function replaceLocations(spec: ClusterSpec, method: Method, replac
   };
 }
 
+export async function locationsOf(spec: ClusterSpec, method: Method): Promise<string[]> {
+  const locations = new Set<string>();
+  await replaceLocations(spec, method, (location) => (locations.add(location), location));
+  return [...locations];
+}
+
+/** The locations whose content a job may show: all that it reads, but for the input of a private method. */
+export async function exposedLocations(spec: ClusterSpec, method: Method): Promise<string[]> {
+  if (!method.privacy) return locationsOf(spec, method);
+  const others = await locationsOf({ ...spec, input: { ...spec.input, location: '' } }, method);
+  return others.filter((location) => location !== '');
+}
+
 /** The options of a source that also hold for another file of the same form: all but those that name a file. */
 export function sharedReading(source: object): Record<string, unknown> {
   const shared = Object.entries(readOptions.shape).filter(([, field]) => !field.meta()?.file);

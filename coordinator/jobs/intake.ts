@@ -4,9 +4,10 @@ import type { Method } from '../../src/methods/method.js';
 import { parseOptions } from '../../src/methods/options.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import { Refusal } from '../refusal.js';
+import { refuseScoring } from '../runs/conceal.js';
 import { contentOf } from '../storage/catalog.js';
 import { parseLocation } from '../storage/location.js';
-import { replaceLocations } from './files.js';
+import { exposedLocations, locationsOf, replaceLocations } from './files.js';
 import type { Leader } from './leader.js';
 import type { JobRecord, Submission, UploadedFile } from './record.js';
 import type { ClusterSpec } from './spec.js';
@@ -22,12 +23,6 @@ function withSortedKeys(_key: string, value: unknown): unknown {
 async function fingerprintOf(spec: ClusterSpec, method: Method): Promise<string> {
   const text = JSON.stringify(await replaceLocations(spec, method, contentOf), withSortedKeys);
   return createHash('sha256').update(text).digest('hex');
-}
-
-async function locationsOf(spec: ClusterSpec, method: Method): Promise<string[]> {
-  const locations = new Set<string>();
-  await replaceLocations(spec, method, (location) => (locations.add(location), location));
-  return [...locations];
 }
 
 function earlierJob(leader: Leader, idempotency: Submission['idempotency']): string | undefined {
@@ -56,9 +51,13 @@ export async function submit(
   key?: string,
 ): Promise<{ record: JobRecord; created: boolean }> {
   const method = await loadMethod(spec.method);
-  const { maxIterations } = parseOptions(method, spec.options);
+  const options = parseOptions(method, spec.options);
+  const { maxIterations } = options;
+  const privacy = method.privacy?.cost(options, spec.input);
+  if (privacy) refuseScoring(spec.test);
   const locations = await locationsOf(spec, method);
   const uploaded = locations.filter(isUploaded);
+  const exposed = await exposedLocations(spec, method);
   const idempotency = key === undefined ? undefined : { key, fingerprint: await fingerprintOf(spec, method) };
   if (!earlierJob(leader, idempotency)) {
     for (const location of locations) if (!isUploaded(location)) await leader.site.places.checkInput(location);
@@ -73,7 +72,10 @@ export async function submit(
   } else {
     requireRoomInQueue(leader);
     const uploads = Object.fromEntries(uploaded.map((location) => [location, uploadAt(leader, location)]));
-    await leader.request({ type: 'submitted', submission: { id, spec, maxIterations, uploads, idempotency } });
+    const submission = { id, spec, maxIterations, privacy, uploads, idempotency };
+    leader.budgets.requireUncapped(exposed);
+    leader.budgets.requireRoom(submission, leader.scheduler.jobs.values());
+    await leader.request({ type: 'submitted', submission });
   }
   // The job's record holds the files now. An entry that outlives a failure here expires by itself.
   for (const location of uploaded) if (location.startsWith('upload:')) leader.catalog.remove(location).catch(() => {});

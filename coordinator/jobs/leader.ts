@@ -9,6 +9,7 @@ import type { Site } from '../site.js';
 import { Catalog } from '../storage/catalog.js';
 import { within } from '../within.js';
 import { Attempt } from './attempt.js';
+import { Budgets } from './budgets.js';
 import type { Event, Instruction } from './events.js';
 import { sweep } from './janitor.js';
 import { Journal, type JournalData } from './journal.js';
@@ -25,6 +26,7 @@ const CLOSING_MILLISECONDS = 20_000;
 export class Leader {
   readonly scheduler: Scheduler;
   readonly catalog: Catalog;
+  readonly budgets: Budgets;
   /** The durable records, in order of arrival. Users are shown nothing that a crash could take back. */
   readonly records = new Map<string, JobRecord>();
   readonly attempts = new Map<string, Attempt>();
@@ -43,6 +45,7 @@ export class Leader {
   ) {
     this.scheduler = new Scheduler(site.settings.maxRunning);
     this.catalog = new Catalog(term, site.files);
+    this.budgets = new Budgets(term);
   }
 
   /** Takes up the jobs where the last leader left them. */
@@ -53,6 +56,7 @@ export class Leader {
       this.records.set(record.id, record);
     }
     await this.catalog.load();
+    await this.budgets.load();
     this.term.signal.throwIfAborted();
     const timers = [
       setInterval(() => this.tick(), TICK_MILLISECONDS),
@@ -159,6 +163,7 @@ export class Leader {
   private async remove(id: string): Promise<void> {
     await this.term.remove(`journal.${id}`);
     await this.term.remove(`job.${id}`);
+    await this.budgets.forget(id);
     this.records.delete(id);
     this.site.log.info({ job: id }, 'deleted');
   }
@@ -172,7 +177,7 @@ export class Leader {
 
   private start(record: JobRecord): void {
     const run = { id: record.id, attempt: record.attempt };
-    const attempt = new Attempt(record, this.site, this.term, {
+    const attempt = new Attempt(record, this.site, this.term, this.budgets, {
       onEvent: (event) => this.hear(record, event),
       onMeasured: (memory) => this.dispatch({ type: 'measured', ...run, memory }),
     });

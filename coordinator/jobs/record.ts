@@ -1,4 +1,5 @@
 import type { HistoryEntry, Metrics } from '../../src/model/model.js';
+import type { PrivacyCost } from '../../src/privacy/budget.js';
 import type { Bundle } from '../storage/bundle.js';
 import type { MemoryEstimate } from '../runs/types.js';
 import type { ClusterSpec } from './spec.js';
@@ -27,6 +28,8 @@ export interface Submission {
   readonly id: string;
   readonly spec: ClusterSpec;
   readonly maxIterations: number;
+  /** Set exactly when its method is private. */
+  readonly privacy?: PrivacyCost;
   /** What each `dataset:` and `upload:` location of the spec meant at that moment. */
   readonly uploads: Readonly<Record<string, UploadedFile>>;
   readonly idempotency?: { readonly key: string; readonly fingerprint: string };

@@ -8,14 +8,17 @@ import { scoredOn } from '../../src/io/holdout.js';
 import type { DataSource } from '../../src/io/source.js';
 import { availableKernelSets, useKernelSet, type KernelSet } from '../../src/kernels/kernel-set.js';
 import { createJob } from '../../src/methods/job.js';
-import type { CommonOptions, Method } from '../../src/methods/method.js';
+import type { CommonOptions, Method, Privacy } from '../../src/methods/method.js';
 import { parseOptions } from '../../src/methods/options.js';
 import { train, type Checkpoint } from '../../src/methods/train.js';
+import type { Vault } from '../../src/privacy/vault.js';
 import { Checkpoints } from './checkpoints.js';
+import { concealed, RECOVERY_NOTE, refuseScoring } from './conceal.js';
 import { WorkerExecutor } from './executor.js';
 import type { FeedOptions } from './factor-feed.js';
 import { createManifest, readManifest, restoreBlocks, type Load, type Manifest } from './manifest.js';
 import type { Roster } from './roster.js';
+import { openVault } from './secret.js';
 import type { MemoryEstimate, RunEvent, RunResult } from './types.js';
 
 const TICK_MILLISECONDS = 100;
@@ -45,12 +48,16 @@ export interface DriveOptions {
   /** Runs `use` with an empty folder, which is then removed. */
   withScratch<T>(use: (folder: string) => Promise<T>): Promise<T>;
   admit(estimate: MemoryEstimate): Promise<void>;
+  authorize(keyId: string): Promise<void>;
   emit(event: RunEvent): void;
 }
 
 class Drive {
   private readonly options: CommonOptions;
-  private readonly notify = (message: string): void => this.context.emit({ type: 'note', message });
+  private readonly tell = (message: string): void => this.context.emit({ type: 'note', message });
+  /** For the machinery's own remarks. Those of a method go straight to `tell`. */
+  private readonly notify = (message: string): void => this.tell(this.context.method.privacy ? RECOVERY_NOTE : message);
+  private vault?: Vault;
   /** The last iteration that ended, saved or not. */
   private latest?: Checkpoint;
   private runs = 0;
@@ -63,6 +70,7 @@ class Drive {
     const { site, spec, method, threads } = this.context;
     const test = scoredOn(method.task, spec.input, spec.test);
     const stored = await readManifest(site.store, this.notify);
+    if (method.privacy) await this.authorize(method.privacy, stored !== undefined);
     const manifest = stored ?? (await createManifest(site.store, this.load));
     const sizes = manifest.groups.flatMap(([, partitions]) => partitions.map(({ bytes }) => bytes));
     const estimate = {
@@ -93,6 +101,14 @@ class Drive {
     }
   }
 
+  private async authorize(privacy: Privacy<CommonOptions>, loaded: boolean): Promise<void> {
+    const { spec, site } = this.context;
+    refuseScoring(spec.test);
+    if (!loaded) await this.context.withScratch((folder) => privacy.check(spec.input, this.options, folder));
+    this.vault = await openVault(site, loaded);
+    await this.context.authorize(this.vault.id);
+  }
+
   private readonly load: Load = (write) => {
     const { method, spec, signal, threads } = this.context;
     this.context.emit({ type: 'phase', phase: 'loading' });
@@ -102,7 +118,13 @@ class Drive {
       await write(group, block);
     };
     return this.context.withScratch((scratchFolder) =>
-      method.load(spec.input, this.options, { write: writeUnlessStopped, scratchFolder, signal }, this.notify),
+      method.load(
+        spec.input,
+        this.options,
+        { write: writeUnlessStopped, scratchFolder, signal },
+        this.tell,
+        this.vault,
+      ),
     );
   };
 
@@ -134,7 +156,7 @@ class Drive {
     this.context.emit({ type: 'started', kernels, loadSeconds, maxIterations, history: this.latest?.history ?? [] });
     const { executor, close } = await this.connect(manifest, kernels, reservedBytes);
     try {
-      const model = await train(method, createJob(executor, this.options, manifest.data, this.notify), {
+      const model = await train(method, createJob(executor, this.options, manifest.data, this.tell, this.vault), {
         resume: this.latest,
         test,
         onIteration: async (checkpoint) => {
@@ -194,4 +216,7 @@ class Drive {
   }
 }
 
-export const drive = async (options: DriveOptions): Promise<RunResult> => new Drive(options).toModel();
+const toModel = async (options: DriveOptions): Promise<RunResult> => new Drive(options).toModel();
+
+export const drive = (options: DriveOptions): Promise<RunResult> =>
+  options.method.privacy ? concealed(options, toModel) : toModel(options);

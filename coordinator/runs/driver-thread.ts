@@ -30,6 +30,7 @@ export type ToDriver =
 export type FromDriver =
   | { readonly type: 'event'; readonly event: RunEvent }
   | { readonly type: 'admit'; readonly estimate: MemoryEstimate }
+  | { readonly type: 'authorize'; readonly keyId: string }
   | { readonly type: 'fence' }
   | { readonly type: 'done'; readonly result: RunResult }
   | { readonly type: 'failed'; readonly failure: Failure };
@@ -62,10 +63,10 @@ export async function serveDriver<Settings>(openSite: OpenSite<Settings>): Promi
     });
   const guard = (store: JobStore): JobStore => ({
     get: (name) => store.get(name),
-    async put(name, parts) {
+    async put(name, parts, options) {
       if (fenced) await ask({ type: 'fence' });
       cancelled.signal.throwIfAborted();
-      await store.put(name, parts);
+      await store.put(name, parts, options);
     },
   });
 
@@ -87,6 +88,7 @@ export async function serveDriver<Settings>(openSite: OpenSite<Settings>): Promi
         return use(folder).finally(() => rm(folder, { recursive: true, force: true }));
       },
       admit: (estimate) => ask({ type: 'admit', estimate }),
+      authorize: (keyId) => ask({ type: 'authorize', keyId }),
       emit: (event) => post({ type: 'event', event }),
     });
     post({ type: 'done', result });

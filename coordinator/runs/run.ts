@@ -72,11 +72,12 @@ class Run {
   }
 
   private receive(message: FromDriver): void {
-    const { admit, fence, onEvent } = this.options;
+    const { admit, authorize, fence, onEvent } = this.options;
     if (this.ended) return;
     if (message.type === 'done') this.ending ??= { result: message.result };
     else if (message.type === 'failed') this.ending ??= { error: fromFailure(message.failure) };
     else if (message.type === 'admit') this.answer(() => admit?.(message.estimate));
+    else if (message.type === 'authorize') this.answer(() => authorize?.(message.keyId));
     else if (message.type === 'fence') this.answer(() => fence?.());
     else {
       this.trained ||= message.event.type === 'started';

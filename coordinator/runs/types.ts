@@ -98,6 +98,11 @@ export interface RunOptions {
   readonly suspend?: AbortSignal;
   /** Awaited between loading and training. Throwing refuses the job. */
   readonly admit?: (estimate: MemoryEstimate) => void | Promise<void>;
+  /**
+   * Awaited in each run of a private job, once its key is stored and before a record is read. This is where a budget is
+   * charged, and throwing refuses the job. Runs that share a `keyId` replay the same noise, so they cost only once.
+   */
+  readonly authorize?: (keyId: string) => void | Promise<void>;
   /** Awaited before each write to the store. A deposed coordinator throws, which stops the run. */
   readonly fence?: () => void | Promise<void>;
   readonly onEvent?: (event: RunEvent) => void;

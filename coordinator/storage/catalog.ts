@@ -16,6 +16,9 @@ const keyOf = (location: string): string => `file.${Buffer.from(location).toStri
 export const contentOf = (location: string): string =>
   location.startsWith('upload:') ? location.slice(0, 'upload:'.length + DIGEST_LENGTH) : location;
 
+export const withoutDigest = (location: string): string =>
+  location.startsWith('upload:') ? `upload:${location.slice(contentOf(location).length + 1)}` : location;
+
 /** Named data sets, and uploads that no job has claimed yet, by location. */
 export class Catalog {
   private readonly entries = new Map<string, CatalogEntry>();

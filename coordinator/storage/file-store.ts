@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { syncPath } from '../../src/sync-path.js';
 import { Refusal } from '../refusal.js';
 import type { Bundle, StoredFile } from './bundle.js';
 import type { Copies } from './copies.js';
@@ -31,11 +32,6 @@ async function writeFile(folder: string, name: string, content: Content): Promis
   }
 }
 
-async function syncFolder(folder: string): Promise<void> {
-  const handle = await open(folder, 'r');
-  await handle.sync().finally(() => handle.close());
-}
-
 /** Uploads and models: a folder for each on this coordinator's disk, and a copy in NATS unless the disk is shared. */
 export class FileStore {
   private readonly fetches = new Map<string, Promise<string>>();
@@ -57,9 +53,9 @@ export class FileStore {
       if (expected?.files.some(({ sha256 }, file) => sha256 !== written[file].sha256)) {
         throw new Refusal(404, `${id} is not on this coordinator's disk, and NATS has no whole copy of it`);
       }
-      await syncFolder(draft);
+      await syncPath(draft);
       await rename(draft, join(this.folder, id));
-      await syncFolder(this.folder);
+      await syncPath(this.folder);
       return { id, files: written };
     } finally {
       await rm(draft, { recursive: true, force: true });

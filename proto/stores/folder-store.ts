@@ -1,5 +1,6 @@
 import { open, rename, rm, writeFile, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
+import { syncPath } from '../../src/sync-path.js';
 import type { JobStore } from './job-store.js';
 
 /** In one call where possible: `readFile` goes back to the event loop after every half megabyte. */
@@ -17,11 +18,13 @@ async function readWhole(file: FileHandle): Promise<Uint8Array> {
 export function folderStore(folder: string): JobStore {
   const pathOf = (name: string) => join(folder, encodeURIComponent(name));
   return {
-    async put(name, parts) {
+    async put(name, parts, { durable = false } = {}) {
       const partial = `${pathOf(name)}.partial`;
       try {
         await writeFile(partial, parts, { mode: 0o600 });
+        if (durable) await syncPath(partial);
         await rename(partial, pathOf(name));
+        if (durable) await syncPath(folder);
       } catch (error) {
         await rm(partial, { force: true });
         throw error;

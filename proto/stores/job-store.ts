@@ -3,8 +3,11 @@ import { DamagedError } from '../errors.js';
 
 /** Where one job's blocks and checkpoints are kept. */
 export interface JobStore {
-  /** Stores the parts end to end. An earlier object of that name stays until the new one is whole. */
-  put(name: string, parts: readonly Uint8Array[]): Promise<void>;
+  /**
+   * Stores the parts end to end. An earlier object of that name stays until the new one is whole. A `durable` one has
+   * reached the disk when this resolves, as all do on a NATS server with `sync_interval: always`.
+   */
+  put(name: string, parts: readonly Uint8Array[], options?: { readonly durable?: boolean }): Promise<void>;
   /** The bytes have a buffer of their own. */
   get(name: string): Promise<Uint8Array | undefined>;
 }

@@ -18,10 +18,12 @@ export interface EntryRequest {
   /** By default 'required'. A value that is 'ignored' may be anything. */
   readonly values?: 'required' | 'optional' | 'ignored';
   /**
-   * Drops malformed records without a word, since a message about one would disclose it. The encoding, the decimal mark
-   * and the order of dates are then never inferred. The delimiter and the header still are, unless they are given.
+   * Drops malformed records without a word, since a message about one would disclose it. No record then decides how the
+   * others are read: a text file's format comes from its name, and a table's layout from its header, which it must have.
    */
   readonly lenient?: boolean;
+  /** For a lenient reader, the order of a .tns file that neither `modes` nor `shape` describes. */
+  readonly order?: number;
   /** The caller is done with a batch when it asks for the next, which may then overwrite it. */
   readonly transient?: boolean;
   /** Where to keep working copies, by default the system's temporary folder. */

@@ -54,8 +54,10 @@ function binaryFormat(start: string, name: string): BinaryFormat | undefined {
   return format;
 }
 
+const endingOf = (source: DataSource): string => /\.(\w+)(?:\.gz)?$/.exec(nameOf(source).toLowerCase())?.[1] ?? '';
+
 function textFormat(start: string, source: DataSource): Format {
-  const ending = /\.(\w+)(?:\.gz)?$/.exec(nameOf(source).toLowerCase())?.[1] ?? '';
+  const ending = endingOf(source);
   if (/^%%?MatrixMarket/i.test(start) || ending === 'mtx') return 'matrix-market';
   const first = start.split('\n').find((line) => fieldsOf(line).length > 0) ?? '';
   const fields = fieldsOf(first);
@@ -83,4 +85,18 @@ export async function detectFormat(source: DataSource): Promise<Format> {
     );
   }
   return textFormat(start, source);
+}
+
+const NAMED_FORMATS = new Map<string, Format>([
+  ['tns', 'frostt'],
+  ['mtx', 'matrix-market'],
+  ['jsonl', 'json-lines'],
+  ['ndjson', 'json-lines'],
+]);
+
+/** The format for a reader that lets no record have a say in it. */
+export async function declaredFormat(source: DataSource): Promise<Format> {
+  const named = NAMED_FORMATS.get(endingOf(source));
+  if (named) return named;
+  return binaryFormat(await firstOf(readBytes(source)), nameOf(source)) ?? (source.shape ? 'frostt' : 'csv');
 }

@@ -13,11 +13,11 @@ export async function* readFrostt(
   request: EntryRequest,
 ): AsyncGenerator<EntryBatch> {
   const width = (await cursor.peekFields())?.length;
-  const known = request.modes ?? source.modes ?? source.shape;
-  if (!width && !request.modes) return;
+  const known = (request.modes ?? source.modes ?? source.shape)?.length ?? request.order;
+  const trustsFirstLine = !request.modes && !(known && request.lenient);
+  if (trustsFirstLine && !width) return;
   const mayLackValues = source.count || (request.values ?? 'required') !== 'required';
-  const trustsFirstLine = width && !request.modes && !(known && request.lenient);
-  const order = trustsFirstLine ? width - (source.count ? 0 : 1) : known!.length;
+  const order = trustsFirstLine ? width! - (source.count ? 0 : 1) : known!;
   checkOrder(order, cursor.place, FORM);
   const hasValues = !mayLackValues || width === order + 1;
   let header = indexHeader(order, source, request);

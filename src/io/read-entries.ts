@@ -2,7 +2,7 @@ import { InputError } from '../errors.js';
 import type { Notify } from '../model/model.js';
 import { withoutRepeats } from '../notes.js';
 import type { EntryBatch, EntryHeader, EntryRequest } from './entry-batch.js';
-import { detectFormat, isBinary, isPackOfParts } from './formats.js';
+import { declaredFormat, detectFormat, isBinary, isPackOfParts } from './formats.js';
 import { readFrostt } from './frostt.js';
 import { sideOf } from './holdout.js';
 import { LineCursor } from './line-cursor.js';
@@ -26,7 +26,7 @@ async function* readPart(
   folder: WorkingFolder,
   notify: Notify,
 ): AsyncGenerator<EntryBatch> {
-  const format = await detectFormat(part);
+  const format = await (request.lenient ? declaredFormat : detectFormat)(part);
   if (format === 'frostt' || format === 'tensor-toolbox' || format === 'matrix-market') {
     const text = readText(part, notify);
     try {

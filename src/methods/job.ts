@@ -1,4 +1,5 @@
 import type { Notify } from '../model/model.js';
+import type { Vault } from '../privacy/vault.js';
 import type { Executor, Job, Round, Step } from './method.js';
 
 /** Adds two results of the same form. The first is the job's own, so it is reused. */
@@ -23,11 +24,13 @@ export function createJob<Options, Data>(
   options: Options,
   data: Data,
   notify: Notify,
+  vault?: Vault,
 ): Job<Options, Data> {
   return {
     options,
     data,
     notify,
+    vault,
     partitions: <Meta>(group: string) => executor.partitions(group) as readonly Meta[],
     async map<Args, Result>(step: Step<Args, Result>, round: Round<Args>) {
       const results: Result[] = [];

@@ -1,8 +1,10 @@
 // The seam between methods and the machinery that runs them. Whatever crosses it (data, state, arguments, results) is
 // plain: null, booleans, numbers, strings, NumberArrays, and arrays and object literals of those.
 import type { z } from 'zod';
-import type { DataSource } from '../io/source.js';
+import type { DataSource, ReadOptions } from '../io/source.js';
 import type { Abilities, Learnt, Metrics, ModelData, Notify } from '../model/model.js';
+import type { PrivacyCost } from '../privacy/budget.js';
+import type { Vault } from '../privacy/vault.js';
 import type { Block, BlockWriter, Columns, NumberArray } from '../tensor/block.js';
 
 /**
@@ -68,6 +70,8 @@ export interface Job<Options, Data> {
   readonly options: Options;
   readonly data: Data;
   readonly notify: Notify;
+  /** Only a private method gets one. */
+  readonly vault?: Vault;
   partitions<Meta>(group: string): readonly Meta[];
   /** The results, in partition order. */
   map<Args, Result>(step: Step<Args, Result>, round: Round<NoInfer<Args>>): Promise<Result[]>;
@@ -107,6 +111,18 @@ export type Task =
   | 'forecasting'
   | 'alignment';
 
+/**
+ * What a differentially private method declares. Its job gets a vault and is charged before it loads, and all that the
+ * machinery knows of its blocks is concealed. The method answers for the rest: its metrics, its notes, its estimate of
+ * memory and the InputErrors that it throws may depend on the data only through what it has released.
+ */
+export interface Privacy<Options> {
+  /** From the options alone. */
+  cost(options: Options, reading: ReadOptions): PrivacyCost;
+  /** Refuses a mistake in what is public, such as a column's name, while that still costs nothing. */
+  check(source: DataSource, options: Options, scratchFolder: string): Promise<void>;
+}
+
 export interface Method<Options extends CommonOptions = CommonOptions, Data = unknown, State = unknown> {
   readonly name: string;
   readonly task: Task;
@@ -117,9 +133,10 @@ export interface Method<Options extends CommonOptions = CommonOptions, Data = un
   /** A strict object whose fields all have descriptions. Flags, help, API validation and the CRD come from it. */
   readonly options: z.ZodObject & z.ZodType<Options>;
   readonly steps: readonly Step[];
+  readonly privacy?: Privacy<Options>;
 
   /** Reads the input into blocks and returns what the driver needs to know of it. The same input gives the same bytes. */
-  load(source: DataSource, options: Options, blocks: BlockWriter, notify: Notify): Promise<Data>;
+  load(source: DataSource, options: Options, blocks: BlockWriter, notify: Notify, vault?: Vault): Promise<Data>;
   memory(data: Data, options: Options): MemoryNeed;
 
   // The driver. All it carries from one call to the next is the state, which is therefore the checkpoint. A call

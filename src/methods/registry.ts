@@ -9,6 +9,8 @@ const loaders: Readonly<Record<string, () => Promise<Method>>> = {
   vest: async () => (await import('./completion/vest.js')).vest,
   'cp-ccd': async () => (await import('./completion/cp-ccd.js')).cpCcd,
   'cp-sgd': async () => (await import('./completion/cp-sgd.js')).cpSgd,
+  'dp-cp': async () => (await import('./private/dp-cp.js')).dpCp,
+  'dp-tucker': async () => (await import('./private/dp-tucker.js')).dpTucker,
   hosvd: async () => (await import('./decompositions/hooi/index.js')).hosvd,
   hooi: async () => (await import('./decompositions/hooi/index.js')).hooi,
   legendre: async () => (await import('./decompositions/legendre/index.js')).legendre,

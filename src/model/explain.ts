@@ -1,4 +1,5 @@
 // The sections that explain any model: its own, and those that need no knowledge of the method.
+import { statementTables } from '../privacy/statement.js';
 import type { Abilities, HistoryEntry, ModelData } from './model.js';
 import type { CurvesSection, HeatMapSection, Section } from './sections.js';
 import { metricTitle } from './summary.js';
@@ -32,5 +33,6 @@ function heatMapsOfMatrices({ arrays }: ModelData): HeatMapSection[] {
 export function explain(model: ModelData, abilities: Abilities): Section[] {
   const own = abilities.describe?.() ?? [];
   const drawsArrays = own.some(({ kind }) => kind === 'heat map' || kind === 'pictures');
-  return [...trainingCurves(model.history), ...own, ...(drawsArrays ? [] : heatMapsOfMatrices(model))];
+  const promises = model.privacy ? statementTables(model.privacy) : [];
+  return [...promises, ...trainingCurves(model.history), ...own, ...(drawsArrays ? [] : heatMapsOfMatrices(model))];
 }

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { InputError, messageOf } from '../errors.js';
 import type { DataSource } from '../io/source.js';
+import { privacyStatement } from '../privacy/statement.js';
 import { ARRAY_TYPES, encodeArray, layoutOf, type ArrayType } from './array-file.js';
 import { decodeArray } from './array-reader.js';
 import type { ModelArray, ModelData } from './model.js';
@@ -32,6 +33,7 @@ const manifestSchema = z.object({
   modes: z.array(z.string()).optional(),
   shape: lengths.optional(),
   metrics,
+  privacy: privacyStatement.optional(),
   parameters: z.unknown().optional(),
   arrays: z.record(z.string().regex(ARRAY_NAME), arraySchema),
   history: z.array(z.object({ iteration: z.int(), seconds: z.number() }).catchall(z.number())),
@@ -52,8 +54,8 @@ export function* encodeModel(model: ModelData): Generator<[string, Uint8Array]> 
     arrays[name] = { ...layoutOf(array), bytes: bytes.length, sha256: sha256(bytes) };
     yield [arrayFileName(name), bytes];
   }
-  const { method, options, kernels, source, modes, shape, metrics, parameters, history } = model;
-  const content = { method, options, kernels, source, modes, shape, metrics, parameters, arrays, history };
+  const { method, options, kernels, source, modes, shape, metrics, privacy, parameters, history } = model;
+  const content = { method, options, kernels, source, modes, shape, metrics, privacy, parameters, arrays, history };
   const body = { format: MODEL_FORMAT, version: MODEL_VERSION, ...content };
   const manifest = { ...body, checksum: sha256(JSON.stringify(body)) };
   yield [MANIFEST_FILE, Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`)];

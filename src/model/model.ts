@@ -1,4 +1,5 @@
 import type { DataSource } from '../io/source.js';
+import type { PrivacyStatement } from '../privacy/statement.js';
 import type { NumberArray } from '../tensor/block.js';
 import type { Labels } from '../tensor/entries.js';
 import type {
@@ -32,6 +33,8 @@ export interface Learnt<Parameters = unknown> {
   readonly parameters: Parameters;
   /** Such as `entries`, `trainRmse`, `relativeError` and `sparsity`. */
   readonly metrics: Metrics;
+  /** What a private model promises. Such a model keeps no record of its input. */
+  readonly privacy?: PrivacyStatement;
 }
 
 /** An iteration's wall time and the method's figures after it, such as `trainRmse` and `validationRmse`. */

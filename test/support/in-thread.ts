@@ -71,7 +71,8 @@ export async function runInThread(method, input, options, settings = {}) {
         const folder = await mkdtemp(join(tmpdir(), 'lacuna-test-'));
         return use(folder).finally(() => rm(folder, { recursive: true }));
       },
-      admit: async () => {},
+      admit: async (estimate) => settings.admit?.(estimate),
+      authorize: async (keyId) => settings.authorize?.(keyId),
       emit(event) {
         events.push(event);
         settings.onEvent?.(event);

@@ -6,6 +6,7 @@ import { createJob } from '../../src/methods/job.js';
 import { parseOptions } from '../../src/methods/options.js';
 import { argsOf, createShard, partitionsOf, takePiece } from '../../src/methods/round.js';
 import { train } from '../../src/methods/train.js';
+import { newSecret, Vault } from '../../src/privacy/vault.js';
 
 const bytesOf = (array) => Buffer.from(array.buffer, array.byteOffset, array.byteLength);
 
@@ -37,6 +38,7 @@ export function localExecutor(method, groups, { forgetful = false } = {}) {
 /** Loads a path or a DataSource, and returns the job that the method's driver would get. */
 export async function localJob(method, source, given = {}, settings = {}) {
   const options = parseOptions(method, given);
+  const vault = method.privacy && (settings.vault ?? new Vault(newSecret()));
   const groups = new Map();
   const notes = [];
   const notify = (note) => notes.push(note);
@@ -47,8 +49,8 @@ export async function localJob(method, source, given = {}, settings = {}) {
   };
   try {
     const input = typeof source === 'string' ? { path: source } : source;
-    const data = await method.load(input, options, { write, scratchFolder }, notify);
-    return { job: createJob(localExecutor(method, groups, settings), options, data, notify), groups, notes };
+    const data = await method.load(input, options, { write, scratchFolder }, notify, vault);
+    return { job: createJob(localExecutor(method, groups, settings), options, data, notify, vault), groups, notes };
   } finally {
     await rm(scratchFolder, { recursive: true });
   }

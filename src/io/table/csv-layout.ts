@@ -152,8 +152,32 @@ function countTitles(rows: readonly Row[]): number {
   return titles;
 }
 
+/** The first line is the header, and it alone is looked at. */
+function layoutByHeader(text: string, source: DataSource): CsvLayout | undefined {
+  const top = /^\s*.*\n/.exec(text)?.[0] ?? '';
+  const dialect = findDialect(top, source);
+  const [header] = sampleRows(top, dialect);
+  if (!header) return undefined;
+  const { fields, start, end } = header;
+  const usedFields = fields.findLastIndex(Boolean) + 1;
+  // A record that began a field with a quotation mark would otherwise swallow the records after it.
+  const quoted = dialect.delimiter !== '\t' || top.includes('"');
+  return {
+    ...dialect,
+    quoted,
+    first: fields,
+    hasHeader: true,
+    headerGuessed: false,
+    usedFields,
+    titles: 0,
+    start,
+    end,
+  };
+}
+
 /** `text` is whole lines from the top of the file, less those that `--skip` names. Undefined if it has no rows. */
 export function findLayout(text: string, source: DataSource, request: EntryRequest): CsvLayout | undefined {
+  if (request.lenient) return layoutByHeader(text, source);
   const dialect = findDialect(text, source);
   const rows = sampleRows(text, dialect);
   if (rows.length === 0) return undefined;

@@ -4,6 +4,7 @@ import type { EntryRequest } from '../entry-batch.js';
 import { nameOf, type DataSource } from '../source.js';
 import { readText } from '../text-file.js';
 import { nameKey, nestedColumnError, numberedColumns, type Table } from './table.js';
+import { splitTimePart } from './time-parts.js';
 
 type JsonRecord = Readonly<Record<string, unknown>>;
 
@@ -63,6 +64,15 @@ function keysOf(records: readonly JsonRecord[]): string[] {
   return [...fullest, ...[...new Set(lists.flat())].filter((key) => !known.has(nameKey(key)))];
 }
 
+async function firstRecords(source: DataSource, notify: Notify): Promise<JsonRecord[] | undefined> {
+  for await (const { records } of readRecords(source, false, notify)) return records;
+  return undefined;
+}
+
+/** A record with the keys that the options name, for a reader that takes none from the file. */
+const namedRecord = ({ modes = [], value = 'value' }: DataSource): JsonRecord =>
+  Object.fromEntries([...modes.map((mode) => splitTimePart(mode).column), value].map((key) => [key, '']));
+
 /** One object or array on each line. The first few thousand tell the columns. Undefined if there are no records. */
 export async function openJsonLines(
   source: DataSource,
@@ -70,12 +80,10 @@ export async function openJsonLines(
   notify: Notify,
 ): Promise<Table | undefined> {
   const name = nameOf(source);
-  const start = readRecords(source, lenient, notify);
-  const sample = (await start.next()).value as Records | undefined;
-  await start.return(undefined);
+  const sample = lenient ? [namedRecord(source)] : await firstRecords(source, notify);
   if (!sample) return undefined;
-  const keys = keysOf(sample.records);
-  const hasHeader = !Array.isArray(sample.records[0]);
+  const keys = keysOf(sample);
+  const hasHeader = !Array.isArray(sample[0]);
   const columns = hasHeader ? keys.map((key) => key.trim()) : numberedColumns(keys.length);
   const textsOf = ({ records, lineNumbers }: Records, column: number): string[] =>
     records.map((record, row) => {

@@ -81,6 +81,8 @@ thread_local std::unique_ptr<Pool> pool;
 
 }  // namespace
 
+size_t threadCount() { return pool ? pool->threads() : 1; }
+
 void runTasks(size_t tasks, void (*run)(const void*, size_t), const void* closure) {
   if (!pool || tasks < 2) {
     for (size_t task = 0; task < tasks; task++) run(closure, task);
@@ -99,6 +101,6 @@ void runTasks(size_t tasks, void (*run)(const void*, size_t), const void* closur
 KERNEL(setThreads) {
   const size_t threads = args.count("threads");
   require(threads >= 1 && threads <= 1024, "threads must be from 1 to 1024");
-  if (threads != (pool ? pool->threads() : 1)) pool = threads > 1 ? std::make_unique<Pool>(threads) : nullptr;
+  if (threads != threadCount()) pool = threads > 1 ? std::make_unique<Pool>(threads) : nullptr;
   return 0;
 }

@@ -1,6 +1,8 @@
 #pragma once
 #include <cstddef>
 
+size_t threadCount();
+
 void runTasks(size_t tasks, void (*run)(const void* closure, size_t task), const void* closure);
 
 // Runs body(0) .. body(tasks − 1) on the calling thread's pool, in any order. For results that do not depend on the

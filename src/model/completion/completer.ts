@@ -5,7 +5,7 @@ import { didYouMean } from '../../nearest.js';
 import type { Labels } from '../../tensor/entries.js';
 import { labelLookup, type LabelLookup } from '../../tensor/label-lookup.js';
 import type { Factorization } from './factorization.js';
-import { normalBound } from './normal.js';
+import { normalBound } from '../../normal.js';
 import { Predictor, type Cell } from './predictor.js';
 
 /** A factorization in the user's terms: labels in, and values out, clamped and with any transform undone. */

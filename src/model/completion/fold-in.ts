@@ -10,17 +10,29 @@ import type { Factorization } from './factorization.js';
 import { rowPrior } from './moments.js';
 
 /** Sums of φφᵀ and of yφ over a label's entries, where φ is δ followed by 1 for the bias. */
-interface Evidence {
+export interface Evidence {
   readonly gram: Matrix;
   readonly moment: Float64Array;
   count: number;
 }
 
-interface NewRow {
+export interface NewRow {
   readonly label: string;
   readonly count: number;
   readonly mean: Float64Array;
   readonly variance: Float64Array;
+}
+
+function addEntry(sums: Evidence, direction: Float64Array, target: number): void {
+  const { gram, moment } = sums;
+  const featureAt = (place: number): number => (place < direction.length ? direction[place] : 1);
+  for (let row = 0; row < moment.length; row++) {
+    const feature = featureAt(row);
+    for (let column = 0; column < moment.length; column++)
+      gram.values[row * moment.length + column] += feature * featureAt(column);
+    moment[row] += feature * target;
+  }
+  sums.count++;
 }
 
 async function gatherEvidence(
@@ -43,15 +55,11 @@ async function gatherEvidence(
       const misfit =
         factorization.modes[mode].labels instanceof Float64Array ? !/^\d{1,15}$/.test(label) : label === '';
       if (misfit || !Number.isFinite(target)) return;
-      const features = Float64Array.of(...predictor.direction(mode, cell), ...(factorization.biases ? [1] : []));
-      const size = features.length;
+      const direction = predictor.direction(mode, cell);
+      const size = direction.length + (factorization.biases ? 1 : 0);
       const sums = evidence[mode].get(label) ?? { gram: matrix(size, size), moment: new Float64Array(size), count: 0 };
       evidence[mode].set(label, sums);
-      features.forEach((feature, row) =>
-        addScaled(sums.gram.values.subarray(row * size, (row + 1) * size), feature, features),
-      );
-      addScaled(sums.moment, target, features);
-      sums.count++;
+      addEntry(sums, direction, target);
       used++;
     });
   }
@@ -129,11 +137,16 @@ function withRows(factorization: Factorization, mode: number, added: readonly Ne
   };
 }
 
-export async function foldIn(completer: Completer, history: DataSource, notify: Notify): Promise<Factorization> {
+export async function foldIn(
+  completer: Completer,
+  history: DataSource,
+  notify: Notify,
+  estimate = estimateRows,
+): Promise<Factorization> {
   const { factorization } = completer;
   return (await gatherEvidence(completer, history, notify)).reduce(
     (folded, evidence, mode) =>
-      evidence.size > 0 ? withRows(folded, mode, estimateRows(factorization, mode, evidence)) : folded,
+      evidence.size > 0 ? withRows(folded, mode, estimate(factorization, mode, evidence)) : folded,
     factorization,
   );
 }

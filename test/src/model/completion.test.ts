@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { availableKernelSets, useKernelSet } from '../../../src/kernels/kernel-set.js';
 import { completionAbilities } from '../../../src/model/completion/abilities.js';
-import { normalBound } from '../../../src/model/completion/normal.js';
+import { normalBound } from '../../../src/normal.js';
 import { recordsOf } from '../../../src/model/records.js';
 import * as requests from '../../../src/model/requests.js';
 import { Random } from '../../../src/random.js';
