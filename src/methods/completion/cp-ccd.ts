@@ -90,13 +90,18 @@ function solveColumn(
   const [cells, meanSquares] = [new Float32Array(rows), new Float32Array(rows)];
   const fixed = isBias && !unitsOf(job).bias;
   const nonnegative = job.options.nonnegative && !isBias;
-  let [sum, squares, uncertainty, squaredError] = [0, 0, 0, squaredTargets];
+  const { ridge, noise } = prior;
+  const pull = ridge * prior.mean;
+  let sum = 0;
+  let squares = 0;
+  let uncertainty = 0;
+  let squaredError = squaredTargets;
   for (let row = 0; row < rows; row++) {
     const cross = sums[2 * row];
     const energy = sums[2 * row + 1];
-    const diagonal = fixed ? 0 : energy + prior.ridge;
-    const cell = coordinateMinimum(cross + prior.ridge * prior.mean, diagonal, 0, nonnegative);
-    const variance = diagonal > 0 ? prior.noise / diagonal : 0;
+    const diagonal = fixed ? 0 : energy + ridge;
+    const cell = coordinateMinimum(cross + pull, diagonal, 0, nonnegative);
+    const variance = diagonal > 0 ? noise / diagonal : 0;
     cells[row] = lanes[LANES * row + 2] = cell;
     meanSquares[row] = lanes[LANES * row + 3] = cell * cell + variance;
     sum += cell;

@@ -67,14 +67,8 @@ export function withSmoothPrior(belief: ModeBelief, factor: Float32Array, counts
       errors.values[row * width + column] = counts[row] > 0 ? fit.errors[row] : 0;
     }
   });
-  // The neighbours are uncertain too, which adds half as much again.
-  const covariance = scale(
-    addDiagonal(
-      gram(errors),
-      variances.map((variance) => 1.5 * variance),
-    ),
-    1 / observed,
-  );
+
+  const covariance = scale(addDiagonal(gram(errors), variances), 1 / observed);
   const precision = precisionFrom(covariance, observed);
   return { ...belief, precision, pulls: Float32Array.from(multiply(expected, precision).values) };
 }

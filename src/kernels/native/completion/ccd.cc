@@ -6,7 +6,7 @@ namespace {
 
 typedef float Quad __attribute__((vector_size(16), aligned(4), may_alias));
 typedef int32_t IntQuad __attribute__((vector_size(16)));
-typedef uint32_t Wrapping __attribute__((vector_size(16)));
+typedef uint32_t Wrapping __attribute__((vector_size(16), aligned(4), may_alias));
 
 INLINE Quad loadQuad(const float* from) { return *reinterpret_cast<const Quad*>(from); }
 
@@ -27,43 +27,76 @@ struct Component : RowEntries {
   uint32_t* residuals;
 };
 
-struct Mixing {
-  bool advance, additive;
-  IntQuad additiveLanes;
-};
+#if defined(__clang__)
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, IntQuad{__VA_ARGS__})
+#endif
 
-template <int OTHERS, bool ANY_ADDITIVE>
-void sumRows(const Component& component, Mixing mixing, const Segment* segment, const Segment* end, double* sums) {
+// From four entries' lanes to each lane's four entries.
+INLINE void transpose(Quad* quads) {
+  const Quad low01 = SHUFFLE(quads[0], quads[1], 0, 4, 1, 5), high01 = SHUFFLE(quads[0], quads[1], 2, 6, 3, 7);
+  const Quad low23 = SHUFFLE(quads[2], quads[3], 0, 4, 1, 5), high23 = SHUFFLE(quads[2], quads[3], 2, 6, 3, 7);
+  quads[0] = SHUFFLE(low01, low23, 0, 1, 4, 5);
+  quads[1] = SHUFFLE(low01, low23, 2, 3, 6, 7);
+  quads[2] = SHUFFLE(high01, high23, 0, 1, 4, 5);
+  quads[3] = SHUFFLE(high01, high23, 2, 3, 6, 7);
+}
+
+INLINE double total(Quad terms) { return (terms[0] + terms[1]) + (terms[2] + terms[3]); }
+
+// OTHERS is 0 where the order is known only at run time. PREVIOUS and PRESENT say which component is the biases.
+template <int OTHERS, bool PREVIOUS, bool PRESENT>
+void sumRows(const Component& component, bool advances, const Segment* segment, const Segment* end, double* sums) {
   const int others = OTHERS ? OTHERS : component.others;
   const uint32_t* indices[MAX_ORDER];
   const float* lanes[MAX_ORDER];
   for (int other = 0; other < others; other++) indices[other] = component.indices[other], lanes[other] = component.factors[other];
   uint32_t* residuals = component.residuals;
   const float unit = component.unit, step = 1 / unit;
-  const uint32_t advance = mixing.advance ? ~0u : 0;
+  const uint32_t advance = advances ? ~0u : 0;
+  const IntQuad additive = {-PREVIOUS, -PRESENT, -PRESENT, -PRESENT};
+  const auto deltaOf = [&](size_t entry) __attribute__((always_inline)) {
+    Quad delta = loadQuad(lanes[0] + indices[0][entry] * size_t(4));
+#pragma GCC unroll 3
+    for (int other = 1; other < others; other++) {
+      delta = combine<PREVIOUS || PRESENT>(delta, loadQuad(lanes[other] + indices[other][entry] * size_t(4)), additive);
+    }
+    return delta;
+  };
   for (; segment < end; segment++, sums += 2) {
     const Quad own = loadQuad(&component.own[segment->row * size_t(4)]);
-    Quad weighted = {}, plain = {};
-    for (uint32_t entry = segment->begin, stop = segment->end; entry < stop; entry++) {
-      Quad delta = loadQuad(lanes[0] + indices[0][entry] * size_t(4));
-#pragma GCC unroll 3
-      for (int other = 1; other < others; other++) {
-        delta = combine<ANY_ADDITIVE>(delta, loadQuad(lanes[other] + indices[other][entry] * size_t(4)), mixing.additiveLanes);
-      }
-      const Wrapping parts = quantize(combine<ANY_ADDITIVE>(delta, own, mixing.additiveLanes), unit);
-      const float residual = float(int32_t(residuals[entry] += (parts[1] - parts[0]) & advance));
-      if (ANY_ADDITIVE && mixing.additive) {
-        const Quad target = residual * step - delta[2] + Quad{};
-        weighted += target * unit;
-        plain += target * target;
-      } else {
-        weighted += residual * delta;
-        plain += delta;
-      }
+    Quad cross = {}, energy = {};
+    size_t entry = segment->begin;
+    const size_t stop = segment->end;
+    for (; entry + 4 <= stop; entry += 4) {
+      Quad delta[4] = {deltaOf(entry), deltaOf(entry + 1), deltaOf(entry + 2), deltaOf(entry + 3)};
+      transpose(delta);
+      const Wrapping taken = quantize(PREVIOUS ? delta[0] + own[0] : delta[0] * own[0], unit);
+      const Wrapping returned = quantize(PRESENT ? delta[1] + own[1] : delta[1] * own[1], unit);
+      Wrapping& kept = *reinterpret_cast<Wrapping*>(residuals + entry);
+      kept += (returned - taken) & advance;
+      const Quad residual = __builtin_convertvector(IntQuad(kept), Quad), target = residual * step - delta[2];
+      cross += PRESENT ? target : residual * delta[2];
+      energy += PRESENT ? target * target : delta[3];
     }
-    sums[0] = weighted[2] * double(step);
-    sums[1] = plain[3];
+    float lastCross = 0, lastEnergy = 0;
+    for (; entry < stop; entry++) {
+      const Quad delta = deltaOf(entry);
+      const Wrapping parts = quantize(combine<PREVIOUS || PRESENT>(delta, own, additive), unit);
+      const float residual = float(int32_t(residuals[entry] += (parts[1] - parts[0]) & advance));
+      const float target = residual * step - delta[2];
+      lastCross += PRESENT ? target : residual * delta[2];
+      lastEnergy += PRESENT ? target * target : delta[3];
+    }
+    sums[0] = (total(cross) + lastCross) * (PRESENT ? 1 : step);
+    sums[1] = total(energy) + lastEnergy;
   }
+}
+
+template <bool PREVIOUS, bool PRESENT>
+auto sumRowsFor(int others) {
+  return others == 2 ? sumRows<2, PREVIOUS, PRESENT> : others == 3 ? sumRows<3, PREVIOUS, PRESENT> : sumRows<0, PREVIOUS, PRESENT>;
 }
 
 }  // namespace
@@ -72,19 +105,16 @@ KERNEL(componentSums) {
   const Component component(args);
   require(component.rank == 3, "a row has four lanes");
   const auto sums = args.array<double>("sums", 2 * component.rows);
-  const int32_t previous = -args.flag("previousAdditive"), present = -args.flag("additive");
-  const Mixing mixing{args.flag("advance"), present != 0, {previous, present, present, present}};
-  const auto sum = previous || present     ? sumRows<0, true>
-                   : component.others == 1 ? sumRows<1, false>
-                   : component.others == 2 ? sumRows<2, false>
-                   : component.others == 3 ? sumRows<3, false>
-                                           : sumRows<0, false>;
+  const bool advance = args.flag("advance");
+  const auto sum = args.flag("additive")           ? sumRowsFor<false, true>(component.others)
+                   : args.flag("previousAdditive") ? sumRowsFor<true, false>(component.others)
+                                                   : sumRowsFor<false, false>(component.others);
   const auto segments = cutSegments(component, 0, 4 * TILE);
   std::vector<double> parts(2 * segments.size());
   const size_t tasks = std::min(segments.size(), 1 + component.values.size / 8192);
   parallelFor(tasks, [&](size_t task) {
     const size_t first = task * segments.size() / tasks, end = (task + 1) * segments.size() / tasks;
-    sum(component, mixing, segments.data() + first, segments.data() + end, &parts[2 * first]);
+    sum(component, advance, segments.data() + first, segments.data() + end, &parts[2 * first]);
   });
   std::fill_n(sums.data, 2 * component.rows, 0);
   for (size_t index = 0; index < segments.size(); index++) {

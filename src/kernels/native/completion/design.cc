@@ -149,6 +149,7 @@ std::vector<uint32_t> cutRows(const RowEntries& rows, size_t entries, size_t row
 
 std::vector<Segment> cutSegments(const RowEntries& rows, uint32_t longerThan, uint32_t length) {
   std::vector<Segment> segments;
+  if (longerThan == 0) segments.reserve(rows.rows + rows.values.size / length);
   for (uint32_t row = 0; row < rows.rows; row++) {
     const uint32_t end = rows.ends[row];
     if (end - rows.starts[row] <= longerThan) continue;
