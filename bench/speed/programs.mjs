@@ -111,7 +111,18 @@ export async function pTucker(data, rank) {
 }
 
 export async function vest(data, ranks) {
-  const command = (folder) => [...peer('VEST'), data.train, 'NA', `${folder}/`, ranks.length, ...ranks, 'LF', '-t', 1];
+  const command = (folder) => [
+    ...peer('VEST'),
+    data.train,
+    'NA',
+    `${folder}/`,
+    ranks.length,
+    ...ranks,
+    'LF',
+    '-t',
+    1,
+    '-v',
+  ];
   const { output } = await run(command, { mark: /^Sparsity:.*\n/gm, marks: 1 });
   return { iteration: numbers(output, /^Sparsity:.*Elapsed Time:\s+([\d.]+)/gm)[0] };
 }
