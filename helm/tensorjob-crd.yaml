@@ -79,6 +79,8 @@ spec:
                     - crmats
                     - ctfnn
                     - directional-distribution
+                    - dp-cp
+                    - dp-tucker
                     - eb-parafac2
                     - hntrid
                     - hooi
@@ -120,6 +122,7 @@ spec:
                     batch: { type: integer }
                     beta: { type: number }
                     bias: { type: boolean }
+                    biasShare: { type: number }
                     bins: { type: integer }
                     blur: { type: number }
                     candidates: { type: integer }
@@ -133,9 +136,11 @@ spec:
                     components: { x-kubernetes-preserve-unknown-fields: true }
                     compression: { type: number }
                     decay: { type: number }
+                    delta: { type: number }
                     directions: { type: integer }
                     distance: { type: string }
                     energy: { type: number }
+                    epsilon: { type: number }
                     equations: { type: string }
                     features: { type: integer }
                     flatten: { type: boolean }
@@ -143,10 +148,12 @@ spec:
                     grid: { type: integer }
                     kappa: { type: number }
                     kind: { type: string }
+                    labels: { x-kubernetes-preserve-unknown-fields: true }
                     lambda: { type: number }
                     maps: { x-kubernetes-preserve-unknown-fields: true }
                     maxIterations: { type: integer }
                     members: { type: integer }
+                    missing: { type: string }
                     momentum: { type: number }
                     motions: { x-kubernetes-preserve-unknown-fields: true }
                     neighbours: { type: integer }
@@ -158,6 +165,7 @@ spec:
                     perClass: { type: integer }
                     percent: { type: number }
                     pool: { x-kubernetes-preserve-unknown-fields: true }
+                    privacyUnit: { type: string }
                     pruneBy: { type: string }
                     queryRank: { x-kubernetes-preserve-unknown-fields: true }
                     rank: { x-kubernetes-preserve-unknown-fields: true }
@@ -171,6 +179,7 @@ spec:
                     scales: { x-kubernetes-preserve-unknown-fields: true }
                     screen: { type: boolean }
                     seed: { type: integer }
+                    selectLabels: { x-kubernetes-preserve-unknown-fields: true }
                     setSize: { type: integer }
                     shards: { type: integer }
                     shears: { x-kubernetes-preserve-unknown-fields: true }
@@ -179,6 +188,7 @@ spec:
                     sketch: { type: integer }
                     skip: { x-kubernetes-preserve-unknown-fields: true }
                     skipZeros: { type: boolean }
+                    smooth: { x-kubernetes-preserve-unknown-fields: true }
                     solver: { type: string }
                     sort: { type: boolean }
                     sparsity: { x-kubernetes-preserve-unknown-fields: true }
@@ -190,6 +200,8 @@ spec:
                     tolerance: { type: number }
                     tripleRank: { type: integer }
                     validation: { type: number }
+                    valueRange: { x-kubernetes-preserve-unknown-fields: true }
+                    warmStart: { type: string }
                     whole: { type: boolean }
                 input:
                   type: object

@@ -32,7 +32,8 @@ export async function checkField<T>(path: readonly PropertyKey[], check: () => T
   try {
     return await check();
   } catch (error) {
-    const isAuthors = error instanceof InputError || (error instanceof Refusal && error.status < 500);
+    const mayPass = !(error instanceof Refusal) || error.status >= 500 || error.status === 429;
+    const isAuthors = error instanceof InputError || !mayPass;
     throw isAuthors ? new SpecError(path, error.message) : error;
   }
 }

@@ -51,7 +51,7 @@ export class Jobs {
   async submit(key: string, spec: ClusterSpec): Promise<void> {
     await this.checkLocations(spec);
     try {
-      await submit(this.leader, spec, key);
+      await checkField([], () => submit(this.leader, spec, key));
     } finally {
       // A request that timed out may have been taken all the same.
       const taken = [...this.leader.scheduler.jobs.values()].find(({ idempotency }) => idempotency?.key === key);

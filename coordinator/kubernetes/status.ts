@@ -37,7 +37,12 @@ function conditionsOf(facts: readonly Fact[], { metadata, status: before }: Tens
 
 function specFact({ specProblem }: Observed): Fact {
   const holds = specProblem === undefined;
-  return { type: 'SpecValid', holds, reason: holds ? 'Accepted' : 'InvalidSpec', message: specProblem ?? '' };
+  return {
+    type: 'SpecValid',
+    holds,
+    reason: holds ? 'Accepted' : 'InvalidSpec',
+    message: specProblem ?? 'the spec is valid',
+  };
 }
 
 export const whyNoWorkers = ({ trouble, specProblem, workload, pods }: Observed): string =>
@@ -45,7 +50,7 @@ export const whyNoWorkers = ({ trouble, specProblem, workload, pods }: Observed)
 
 function workersFact(observed: Observed, wanted: boolean): Fact {
   const type = 'WorkersReady';
-  if (!wanted) return { type, holds: false, reason: 'NotNeeded', message: '' };
+  if (!wanted) return { type, holds: false, reason: 'NotNeeded', message: 'the job is not active' };
   if (observed.workers === 0) return { type, holds: false, reason: 'Waiting', message: whyNoWorkers(observed) };
   return { type, holds: true, reason: 'Connected', message: 'the job has workers' };
 }
@@ -61,7 +66,7 @@ export function liveStatus(observed: Observed, tensorJob: TensorJob, suspend: bo
   const suspended = suspend && job?.state === 'suspended' && !job.hasRun;
   const pause: Fact = suspended
     ? { type: 'Suspended', holds: true, reason: 'Suspended', message: 'its progress is saved and its pods are freed' }
-    : { type: 'Suspended', holds: false, reason: 'Active', message: '' };
+    : { type: 'Suspended', holds: false, reason: 'Active', message: 'the job may run' };
   const team = workersFact(observed, job !== undefined && !suspend);
   const activity = job ? (job.detail ?? job.state) : (trouble ?? 'waiting to be queued');
   return {

@@ -67,7 +67,7 @@ spec:
             {{- include "lacuna.secretVariable" (list "LACUNA_S3_SECRET_KEY" .Values.s3.existingSecret "secret-key") | nindent 12 }}
             {{- end }}
           ports:
-            - { name: http, containerPort: 7420 }
+            - { name: http, containerPort: 7420, protocol: TCP }
           startupProbe:
             httpGet: { path: /healthz, port: http }
             periodSeconds: 2
@@ -112,4 +112,4 @@ spec:
     lacuna.dev/leader: "true"
     {{- end }}
   ports:
-    - { name: http, port: {{ .Values.service.port }}, targetPort: http }
+    - { name: http, port: {{ .Values.service.port }}, targetPort: http, protocol: TCP }

@@ -20,8 +20,8 @@ spec:
   selector:
     {{- include "lacuna.selector" $own | nindent 4 }}
   ports:
-    - { name: client, port: 4222 }
-    - { name: cluster, port: 6222 }
+    - { name: client, port: 4222, protocol: TCP }
+    - { name: cluster, port: 6222, protocol: TCP }
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -64,9 +64,9 @@ spec:
             {{- end }}
             {{- end }}
           ports:
-            - { name: client, containerPort: 4222 }
-            - { name: cluster, containerPort: 6222 }
-            - { name: monitor, containerPort: 8222 }
+            - { name: client, containerPort: 4222, protocol: TCP }
+            - { name: cluster, containerPort: 6222, protocol: TCP }
+            - { name: monitor, containerPort: 8222, protocol: TCP }
           # A large store takes minutes to recover.
           startupProbe:
             httpGet: { path: /healthz, port: monitor }
