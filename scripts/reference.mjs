@@ -10,7 +10,8 @@ import { readOptions } from '../dist/src/io/source.js';
 import { loadAllMethods } from '../dist/src/methods/registry.js';
 
 const methods = await loadAllMethods();
-const shown = (options) => options.filter(({ hidden }) => !hidden);
+const shown = (options) =>
+  options.filter(({ hidden, description }) => !hidden && !description.startsWith('the opposite of'));
 
 function flagsOf(schema) {
   const command = new Command();
@@ -18,11 +19,13 @@ function flagsOf(schema) {
   return command.options;
 }
 
-const commands = await Promise.all(
-  Object.values(COMMANDS)
-    .flatMap(Object.keys)
-    .map(async (name) => (await createProgram([name])).commands.find((command) => command.name() === name)),
-);
+const leavesOf = (command) => (command.commands.length === 0 ? [command] : command.commands.flatMap(leavesOf));
+const nameOf = (command) => (command.parent.parent ? `${nameOf(command.parent)} ` : '') + command.name();
+
+const commands = [];
+for (const name of Object.values(COMMANDS).flatMap(Object.keys)) {
+  commands.push(...leavesOf((await createProgram([name])).commands.find((command) => command.name() === name)));
+}
 
 const cell = (text) => text.replaceAll('|', '\\|').replaceAll('\n', ' ');
 const table = (options) =>
@@ -39,10 +42,10 @@ export function referencePage() {
   const isOwn = (option) => !isReading(option) && !option.helpGroupHeading?.startsWith('Options of');
   const sections = [
     '# Reference',
-    '`npm run generate` writes this page from the schemas. In the library, the API and a TensorJob, `--max-iterations` is `maxIterations`.',
+    '`npm run generate` writes this page from the schemas. In the library, the API and a TensorJob, `--max-iterations` is `maxIterations`. A flag that takes no value has an opposite, such as `--no-bias`.',
     '## Commands',
     ...commands.flatMap((command) => [
-      `### lacuna ${command.name()} ${command.usage().replace('[options]', '').trim()}`.trim().replace(/[<>]/g, ''),
+      `### lacuna ${nameOf(command)} ${command.usage().replace('[options]', '').trim()}`.trim().replace(/[<>]/g, ''),
       `${command.description().replace(/^./, (letter) => letter.toUpperCase())}.`,
       ...table(shown(command.options).filter(isOwn)),
     ]),
@@ -100,7 +103,7 @@ export async function publicSurface() {
   const lines = [
     ...exportsOf({ ...(await import('../dist/cli/index.js')), Model }),
     ...commands.map((command) =>
-      ['command', command.name(), ...command.options.map(({ long }) => long).sort()].join(' '),
+      ['command', nameOf(command), ...command.options.map(({ long }) => long).sort()].join(' '),
     ),
     ...methods.map(({ name, options }) => ['method', name, ...Object.keys(options.shape).sort()].join(' ')),
     ...(await routes()),
