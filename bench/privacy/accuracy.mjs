@@ -1,5 +1,5 @@
 // The held-out error of private fits against ε, beside the most that is accepted. Every run draws its own secret
-// noise, and each figure is the median of the runs. It exits with 1 if a figure is over its limit.
+// noise, and each figure that has a limit is the median of the runs. It exits with 1 if one is over its limit.
 //
 //   node bench/privacy/accuracy.mjs [--movielens ratings.csv] [--runs 3] [--only PATTERN] [--plot docs/privacy.svg]
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -75,12 +75,12 @@ function publicInputs({ options, users }, privacyUnit) {
 async function measure(data, { name, method, options, limits }) {
   const errors = [];
   for (const epsilon of EPSILONS) {
-    const runs = [];
-    for (let seed = 1; seed <= Number(flags.runs); seed++) {
+    const [runs, limit] = [[], limits[errors.length]];
+    for (let seed = 1; seed <= (limit === undefined ? 1 : Number(flags.runs)); seed++) {
       const settings = { ...publicInputs(data, options.privacyUnit), ...options, epsilon, delta: 1e-5, seed };
       runs.push((await scores(data, method, settings)).rmse);
     }
-    const [error, limit] = [median(runs), limits[errors.length]];
+    const error = median(runs);
     const verdict = limit === undefined ? '' : `  limit ${limit}: ${error <= limit ? 'ok' : 'OVER'}`;
     console.log(
       `  ${name}, ε = ${epsilon}: ${error.toFixed(3)} (${runs.map((run) => run.toFixed(3)).join(' ')})${verdict}`,

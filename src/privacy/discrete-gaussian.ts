@@ -23,6 +23,9 @@ const [TAIL, UNUSED] = [-1, -2];
 /** A million times the rounding error of the few operations, `Math.exp` among them, that it covers. */
 const MARGIN = 1e-9;
 
+/** Drawn beyond two for each cell, since some tries are rejected. */
+const SPARE_WORDS = 16;
+
 export const MIN_VARIANCE = 16;
 /** A place within a strip takes at most 31 bits. */
 export const MAX_DEVIATION = 2 ** 36;
@@ -30,6 +33,8 @@ export const MAX_DEVIATION = 2 ** 36;
 export interface Bits {
   /** 32 uniform bits. */
   word(): number;
+  /** An even number of such words, which may be fewer than `count`. */
+  words(count: number): Int32Array;
 }
 
 export class DiscreteGaussian {
@@ -56,28 +61,36 @@ export class DiscreteGaussian {
 
   /** Adds a draw to each cell. */
   addTo(cells: Float64Array, bits: Bits): void {
-    const { strips, surelyKept, width } = this;
-    const places = (width - 1) | 0;
-    for (let cell = 0; cell < cells.length;) {
-      const word = bits.word();
-      const strip = strips[word & (SLOTS - 1)];
-      if (strip === UNUSED) continue;
-      const uniform = word >>> (SIGN_BIT + 1);
-      const negative = (word >>> SIGN_BIT) & 1;
-      const place = bits.word() & places;
-      const block = strip === TAIL ? geometric(bits) : 0;
-      const magnitude = (strip === TAIL ? this.stripInTail(block, bits) : strip) * width + place;
-      const draw = (1 - 2 * negative) * magnitude - negative;
-      const kept =
-        strip === TAIL
-          ? this.keeps(draw, 2 ** -(block + 1) / TAIL_BLOCK, uniform, bits)
-          : uniform < surelyKept[strip] || this.keeps(draw, this.slotCounts[strip], uniform, bits);
-      if (kept) cells[cell++] += draw;
+    for (let filled = 0; filled < cells.length;) {
+      filled = this.tryEach(bits.words(2 * (cells.length - filled) + SPARE_WORDS), cells, filled, bits);
     }
   }
 
-  private stripInTail(block: number, bits: Bits): number {
-    return this.slotCounts.length + block * TAIL_BLOCK + (bits.word() & (TAIL_BLOCK - 1));
+  /** A try takes two words: a slot, a sign and the uniform number's first digits, and then a place in the strip. */
+  private tryEach(words: Int32Array, cells: Float64Array, first: number, bits: Bits): number {
+    const { strips, surelyKept, width } = this;
+    const places = (width - 1) | 0;
+    let cell = first;
+    for (let at = 0; at < words.length && cell < cells.length; at += 2) {
+      const word = words[at];
+      let strip = strips[word & (SLOTS - 1)];
+      const uniform = word >>> (SIGN_BIT + 1);
+      let slots = 0;
+      if (strip === UNUSED) continue;
+      if (strip === TAIL) [strip, slots] = this.stripInTail(bits);
+      else if (uniform >= surelyKept[strip]) slots = this.slotCounts[strip];
+      const negative = (word >>> SIGN_BIT) & 1;
+      const draw = (1 - 2 * negative) * (strip * width + (words[at + 1] & places)) - negative;
+      if (slots === 0 || this.keeps(draw, slots, uniform, bits)) cells[cell++] += draw;
+    }
+    return cell;
+  }
+
+  /** A strip beyond the table, and the part of the tail's slot that it owns. */
+  private stripInTail(bits: Bits): [number, number] {
+    const block = geometric(bits);
+    const strip = this.slotCounts.length + block * TAIL_BLOCK + (bits.word() & (TAIL_BLOCK - 1));
+    return [strip, 2 ** -(block + 1) / TAIL_BLOCK];
   }
 
   private scaledDensity(x: number): number {

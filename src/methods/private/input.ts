@@ -73,6 +73,6 @@ export async function peekLayout(
   });
   if (!found.isFile()) return undefined;
   await checkOrderOfLines(part, declaredModes(options, source).length);
-  for await (const first of readRecords(source, options, scratchFolder)) return layoutOf(first, source, options);
+  for await (const first of readRecords(source, options, scratchFolder)) return await layoutOf(first, source, options);
   return undefined;
 }

@@ -1,7 +1,6 @@
 // Every look that the driver takes at the data: a round of exact sums, then noise, once. The rest is post-processing.
 import { packedCell, triangle } from '../../kernels/completion/gram.js';
 import { normalEquations, type NormalEquations } from '../../kernels/private/clipped-sums.js';
-import { scaled } from '../../linalg/vector.js';
 import { NoiseSource, type Schedule } from '../../privacy/noise-source.js';
 import { sizeOf } from '../../tensor/dense.js';
 import { rowsOf, type Multilinear } from '../completion/multilinear.js';
@@ -45,6 +44,11 @@ export function sensitivityOf(term: 'added' | 'replaced', grid: number, cells: n
   return term === 'added' ? { gram: grid, side: grid } : { gram: Math.SQRT2 * grid + Math.sqrt(cells), side: 2 * grid };
 }
 
+function rescale(cells: Float64Array, by: number): Float64Array {
+  for (let cell = 0; cell < cells.length; cell++) cells[cell] *= by;
+  return cells;
+}
+
 /** Turns exact sums, in place, into noisy ones. */
 export async function releaseEquations(
   noise: NoiseSource,
@@ -61,9 +65,9 @@ export async function releaseEquations(
   return {
     rows: diagonals.length / size,
     size,
-    diagonals: scaled(diagonals, 1 / grid),
-    offDiagonals: scaled(offDiagonals, 1 / grid),
-    sides: scaled(sides, clip / grid),
+    diagonals: rescale(diagonals, 1 / grid),
+    offDiagonals: rescale(offDiagonals, 1 / grid),
+    sides: rescale(sides, clip / grid),
     gramNoise: deviations.gram / grid,
     sideNoise: (deviations.side * clip) / grid,
   };

@@ -7,15 +7,14 @@
 
 namespace {
 
+typedef float Quad __attribute__((vector_size(16)));
+
 INLINE float sumOfLanes(Floats lanes) {
-  float halves[FLOAT_LANES];
-  store(halves, lanes);
-#pragma GCC unroll 4
-  for (int half = FLOAT_LANES / 2; half > 0; half /= 2) {
-#pragma GCC unroll 8
-    for (int lane = 0; lane < half; lane++) halves[lane] += halves[lane + half];
-  }
-  return halves[0];
+  Quad sum = {lanes[0], lanes[1], lanes[2], lanes[3]};
+#pragma GCC unroll 3
+  for (int lane = 4; lane < FLOAT_LANES; lane += 4) sum += Quad{lanes[lane], lanes[lane + 1], lanes[lane + 2], lanes[lane + 3]};
+  sum += Quad{sum[2], sum[3], sum[0], sum[1]};
+  return sum[0] + sum[1];
 }
 
 struct Problem : Design, Bounds {
@@ -47,6 +46,7 @@ class RowSums {
   }
 
   INLINE void prefetch(uint32_t row) const {
+    if (cells.size() < CACHED_CELLS) return;
     for (size_t cell = 0; cell < width; cell += 16) __builtin_prefetch(&cells[row * width + cell], 1);
   }
 
@@ -75,6 +75,7 @@ class RowSums {
   }
 
  private:
+  static constexpr size_t CACHED_CELLS = 1 << 16;
   Problem& problem;
   size_t width = 0;
   std::vector<int32_t> cells;
@@ -86,7 +87,7 @@ template <int VECTORS>
 class GroupAdder {
  public:
   explicit GroupAdder(Problem& problem) : problem(problem), writer(problem), sums(problem) {
-    for (int lane = 0; lane < FLOAT_LANES; lane++) lastLanes[lane] = lastVector() + lane < problem.rank ? -1 : 0;
+    for (int lane = 0; lane < FLOAT_LANES; lane++) lastLanes[lane] = padded() - FLOAT_LANES + lane < problem.rank ? -1 : 0;
   }
 
   void addGroups(uint32_t firstGroup, uint32_t endGroup) {
@@ -102,120 +103,140 @@ class GroupAdder {
  private:
   // The records of a group that share a row.
   struct Run {
-    uint32_t row, begin, end;
+    uint32_t row, end;
+    double trace;
   };
 
   INLINE size_t padded() const { return VECTORS ? VECTORS * FLOAT_LANES : roundUp(problem.rank, FLOAT_LANES); }
-  INLINE size_t lastVector() const { return padded() - FLOAT_LANES; }
 
   // The cells past the rank come from whatever follows a row in memory, such as another unit's row, so they are wiped.
   void writeTile(uint32_t begin) {
-    const size_t rank = problem.rank;
+    const size_t rank = problem.rank, size = padded(), stride = problem.stride, ownRows = problem.ownRows;
+    const uint32_t* rows = problem.ownIndex + begin;
+    const float* factor = problem.own;
+    const Integers kept = lastLanes;
     tileBegin = begin, tileEnd = std::min(begin + TILE, limit);
+    const size_t count = tileEnd - tileBegin;
+    for (size_t place = 0; place < count; place++) {
+      require(rows[place] < ownRows, "a row is out of range");
+      __builtin_prefetch(factor + rows[place] * (rank + 1));
+    }
     float* z = tile = writer.write(tileBegin, tileEnd);
-    for (uint32_t entry = tileBegin; entry < tileEnd; entry++, z += problem.stride) {
-      require(problem.ownIndex[entry] < problem.ownRows, "a row is out of range");
-      const float* own = problem.own + problem.ownIndex[entry] * (rank + 1);
+    for (size_t place = 0; place < count; place++, z += stride) {
+      const float* own = factor + rows[place] * (rank + 1);
       const float y = z[rank + 1] - own[rank];
-      *reinterpret_cast<Integers*>(z + lastVector()) &= lastLanes;
-      Floats prediction = {}, square = {};
-      for (size_t column = 0; column < padded(); column += FLOAT_LANES) {
+      const Floats last = Floats(Integers(load(z + size - FLOAT_LANES)) & kept);
+      store(z + size - FLOAT_LANES, last);
+      Floats prediction = last * load(own + size - FLOAT_LANES), square = last * last;
+      for (size_t column = 0; column + FLOAT_LANES < size; column += FLOAT_LANES) {
         prediction += load(z + column) * load(own + column);
         square += load(z + column) * load(z + column);
       }
-      residuals[entry - begin] = y - sumOfLanes(prediction);
-      squares[entry - begin] = sumOfLanes(square);
+      residuals[place] = y - sumOfLanes(prediction);
+      squares[place] = sumOfLanes(square);
     }
   }
 
-  // The place in the tile of the first of at most TILE entries.
-  INLINE size_t placeOf(uint32_t begin, uint32_t end) {
-    if (begin < tileBegin || end > tileEnd) writeTile(begin);
-    return begin - tileBegin;
-  }
-
-  // Sums the run's right-hand side into `side`, and returns the trace of its Gram matrix.
-  INLINE double measure(const Run& run, float* side) {
+  // Sums the right-hand side of each of a group's runs into `runSides`, and returns the group's weight. It takes no
+  // branch on where a run ends, which could not be predicted.
+  INLINE double measure(uint32_t begin, uint32_t end) {
+    const size_t size = padded(), stride = problem.stride, most = std::min<size_t>(end - begin, problem.ownRows);
+    if (runs.size() < most) runs.resize(most), runSides.resize(most * size);
+    const uint32_t* rows = problem.ownIndex;
+    Run* const firstRun = runs.data();
+    float* const firstSide = runSides.data();
+    size_t last = 0;
     double trace = 0;
-    for (uint32_t entry = run.begin; entry < run.end; entry++) {
-      const size_t place = placeOf(entry, entry + 1);
-      const float* z = tile + place * problem.stride;
-      trace += squares[place];
-      for (size_t column = 0; column < padded(); column += FLOAT_LANES) {
-        store(side + column, (entry == run.begin ? Floats{} : load(side + column)) + residuals[place] * load(z + column));
+    for (uint32_t entry = begin, previous = rows[begin]; entry < end;) {
+      if (entry < tileBegin || entry >= tileEnd) writeTile(entry);
+      const float* z = tile + (entry - tileBegin) * stride;
+      for (size_t place = entry - tileBegin, stop = std::min(end, tileEnd); entry < stop; entry++, place++, z += stride) {
+        const uint32_t row = rows[entry];
+        require(row >= previous, "a group is not sorted");
+        const int32_t goesOn = row == previous && entry > begin;
+        float* const earlier = firstSide + last * size;
+        last += row != previous;
+        previous = row;
+        trace = trace * goesOn + squares[place];
+        firstRun[last] = {row, entry + 1, trace};
+        const float residual = residuals[place];
+        for (size_t column = 0; column < size; column += FLOAT_LANES) {
+          store(firstSide + last * size + column, Floats(Integers(load(earlier + column)) & -goesOn) + residual * load(z + column));
+        }
       }
     }
-    return trace;
+    runCount = last + 1;
+    double gramSquare = 0, sideSquare = 0;
+    for (size_t first = 0; first <= last; first += 16) {
+      Floats square = {};
+      for (size_t index = first; index < std::min(first + 16, last + 1); index++) {
+        gramSquare += firstRun[index].trace * firstRun[index].trace;
+        const float* side = firstSide + index * size;
+        for (size_t column = 0; column < size; column += FLOAT_LANES) square += load(side + column) * load(side + column);
+      }
+      sideSquare += sumOfLanes(square);
+    }
+    return problem.weight(std::sqrt(gramSquare), std::sqrt(sideSquare));
   }
 
   INLINE void add(uint32_t begin, uint32_t end) {
-    const size_t most = std::min<size_t>(end - begin, problem.ownRows);
-    if (runs.size() < most) runs.resize(most), runSides.resize(most * padded());
-    size_t count = 0;
-    double gramSquare = 0, sideSquare = 0;
-    Floats sideSquares = {};
-    for (uint32_t entry = begin; entry < end; count++) {
-      require(count == 0 || problem.ownIndex[entry] > runs[count - 1].row, "a group is not sorted");
-      require(count < most, "a row is out of range");
-      Run run = {problem.ownIndex[entry], entry, entry};
-      while (++entry < end && problem.ownIndex[entry] == run.row) {}
-      run.end = entry;
-      runs[count] = run;
-      float* side = &runSides[count * padded()];
-      const double trace = measure(run, side);
-      gramSquare += trace * trace;
-      for (size_t column = 0; column < padded(); column += FLOAT_LANES) sideSquares += load(side + column) * load(side + column);
-      if (count % 16 == 15) sideSquare += sumOfLanes(sideSquares), sideSquares = Floats{};
-    }
-    const double weight = problem.weight(std::sqrt(gramSquare), std::sqrt(sideSquare + sumOfLanes(sideSquares)));
+    const double weight = begin < end ? measure(begin, end) : 0;
     if (weight == 0) return;
-    const float sideWeight = float(weight / problem.clip);
-    for (size_t index = 0; index < count; index++) {
-      if (index + 3 < count) sums.prefetch(runs[index + 3].row);
-      int32_t* cells = addGram(runs[index], float(weight), sums.open(runs[index].row));
-      // These are the very numbers that were measured: summing them again might round otherwise.
-      const float* side = &runSides[index * padded()];
-      for (size_t column = 0; column < padded(); column += FLOAT_LANES) addTruncated(cells + column, sideWeight * load(side + column));
+    const float gramWeight = float(weight), sideWeight = float(weight / problem.clip);
+    const size_t size = padded(), count = runCount;
+    // These are the very numbers that were measured: summing them again might round otherwise.
+    const float* side = runSides.data();
+    const Run* run = runs.data();
+    for (size_t index = 0; index < count; index++, begin = run++->end, side += size) {
+      if (index + 4 < count) sums.prefetch(run[4].row);
+      int32_t* cells = addGram(begin, run->end, gramWeight, sums.open(run->row));
+      for (size_t column = 0; column < size; column += FLOAT_LANES) addTruncated(cells + column, sideWeight * load(side + column));
     }
   }
 
   // Returns the end of the triangle's cells.
-  INLINE int32_t* addGram(const Run& run, float weight, int32_t* cells) {
-    const size_t length = run.end - run.begin, rank = problem.rank, stride = problem.stride;
-    if (length > TILE) return addLongGram(run, weight, cells);
-    const size_t place = placeOf(run.begin, run.end);
-    const float* z = tile + place * stride;
-    const size_t size = padded();
+  INLINE int32_t* addGram(uint32_t begin, uint32_t end, float weight, int32_t* cells) {
+    const size_t length = end - begin, rank = problem.rank, stride = problem.stride, size = padded();
+    if (length > TILE) return addLongGram(begin, end, weight, cells);
+    if (begin < tileBegin || end > tileEnd) writeTile(begin);
+    const float* z = tile + (begin - tileBegin) * stride;
 #pragma GCC unroll 2
     for (size_t block = 0; block < size; block += FLOAT_LANES) {
-      const size_t end = std::min(rank, block + FLOAT_LANES), width = block + FLOAT_LANES;
-      if (length == 1) {
-        for (size_t first = block; first < end; first++, cells += width) {
-          for (size_t column = 0; column < width; column += FLOAT_LANES) addTruncated(cells + column, weight * z[first] * load(z + column));
-        }
-        continue;
-      }
+      const size_t rows = std::min<size_t>(rank - block, FLOAT_LANES), width = block + FLOAT_LANES;
+#pragma GCC unroll 2
       for (size_t column = 0; column < width; column += FLOAT_LANES) {
-        Floats products[FLOAT_LANES] = {};
-        for (const float* next = z; next < z + length * stride; next += stride) {
-#pragma GCC unroll 16
-          for (int lane = 0; lane < FLOAT_LANES; lane++) products[lane] += next[block + lane] * load(next + column);
-        }
-#pragma GCC unroll 16
-        for (int lane = 0; lane < FLOAT_LANES; lane++) {
-          if (block + lane < end) addTruncated(cells + lane * width + column, weight * products[lane]);
-        }
+        if (rows > FLOAT_LANES / 2) addBlock<FLOAT_LANES>(z + block, z + column, length, weight, cells + column, rows, width);
+        else addBlock<FLOAT_LANES / 2>(z + block, z + column, length, weight, cells + column, rows, width);
       }
-      cells += (end - block) * width;
+      cells += rows * width;
     }
     return cells;
   }
 
+  // Up to ROWS rows of the triangle by one vector of its columns, summed in registers.
+  template <int ROWS>
+  INLINE void addBlock(const float* left, const float* right, size_t length, float weight, int32_t* cells, size_t rows, size_t width) {
+    Floats products[ROWS];
+    const Floats first = weight * load(right);
+#pragma GCC unroll 16
+    for (int row = 0; row < ROWS; row++) products[row] = left[row] * first;
+    for (const size_t stride = problem.stride; --length > 0;) {
+      left += stride, right += stride;
+      const Floats next = weight * load(right);
+#pragma GCC unroll 16
+      for (int row = 0; row < ROWS; row++) products[row] += left[row] * next;
+    }
+#pragma GCC unroll 16
+    for (int row = 0; row < ROWS; row++) {
+      if (size_t(row) < rows) addTruncated(cells + row * width, products[row]);
+    }
+  }
+
   // Summed in doubles, because the error of float32 would outgrow the safety margin.
-  int32_t* addLongGram(const Run& run, float weight, int32_t* cells) {
+  int32_t* addLongGram(uint32_t begin, uint32_t end, float weight, int32_t* cells) {
     if (!summer) summer.emplace(problem);
     std::vector<double> gram(triangle(problem.rank + 2));
-    summer->sum(run.begin, run.end, gram.data(), 1);
+    summer->sum(begin, end, gram.data(), 1);
     for (size_t first = 0; first < problem.rank; cells += roundUp(++first, FLOAT_LANES)) {
       for (size_t second = 0; second <= first; second++) cells[second] += int32_t(weight * gram[triangle(first) + second]);
     }
@@ -230,6 +251,7 @@ class GroupAdder {
   float* tile = nullptr;
   uint32_t tileBegin = 0, tileEnd = 0, limit = 0;
   float residuals[TILE], squares[TILE];
+  size_t runCount = 0;
   std::vector<Run> runs;
   std::vector<float> runSides;
 };

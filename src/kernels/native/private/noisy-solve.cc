@@ -8,7 +8,7 @@ namespace {
 
 constexpr int MAX_SWEEPS = 16;
 // Of the ridge, or of the matrix where float32 could not resolve that.
-constexpr float TOLERANCE = 0.02f, RESOLUTION = 1e-6f;
+constexpr float TOLERANCE = 0.1f, RESOLUTION = 1e-6f;
 constexpr size_t BATCHES_PER_TASK = 16;
 
 INLINE Floats root(Floats squares) {
