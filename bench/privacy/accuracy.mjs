@@ -1,5 +1,5 @@
 // The held-out error of private fits against ε, beside the most that is accepted. Every run draws its own secret
-// noise, and each figure that has a limit is the median of the runs. It exits with 1 if one is over its limit.
+// noise, and each figure is the median of the runs. It exits with 1 if one is over its limit.
 //
 //   node bench/privacy/accuracy.mjs [--movielens ratings.csv] [--runs 3] [--only PATTERN] [--plot docs/privacy.svg]
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -41,7 +41,7 @@ const STUDIES = [
     lines: [
       line('user, CP', 'user', { rank: 6 }, [0.85, 0.3, 0.22]),
       line('entry, CP', 'entry', { rank: 6 }, [undefined, undefined, 0.65]),
-      line('entry, Tucker', 'entry', { rank: 5 }, [], 'dp-tucker'),
+      line('entry, Tucker', 'entry', { rank: 5 }, [undefined, undefined, 0.8], 'dp-tucker'),
     ],
     plain: { rank: 4 },
   },
@@ -74,19 +74,20 @@ function publicInputs({ options, users }, privacyUnit) {
 
 async function measure(data, { name, method, options, limits }) {
   const errors = [];
-  for (const epsilon of EPSILONS) {
-    const [runs, limit] = [[], limits[errors.length]];
-    for (let seed = 1; seed <= (limit === undefined ? 1 : Number(flags.runs)); seed++) {
+  for (const [position, epsilon] of EPSILONS.entries()) {
+    const [runs, limit] = [[], limits[position]];
+    if (limit === undefined) continue;
+    for (let seed = 1; seed <= Number(flags.runs); seed++) {
       const settings = { ...publicInputs(data, options.privacyUnit), ...options, epsilon, delta: 1e-5, seed };
       runs.push((await scores(data, method, settings)).rmse);
     }
     const error = median(runs);
-    const verdict = limit === undefined ? '' : `  limit ${limit}: ${error <= limit ? 'ok' : 'OVER'}`;
+    const verdict = `  limit ${limit}: ${error <= limit ? 'ok' : 'OVER'}`;
     console.log(
       `  ${name}, ε = ${epsilon}: ${error.toFixed(3)} (${runs.map((run) => run.toFixed(3)).join(' ')})${verdict}`,
     );
     if (error > limit) process.exitCode = 1;
-    errors.push(error);
+    errors.push([epsilon, error]);
   }
   return { name, errors };
 }

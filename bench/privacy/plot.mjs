@@ -12,8 +12,13 @@ function strokeOf(name) {
   return `stroke="${COLOURS[unit]}" stroke-width="2" fill="none"${kind === 'CP' ? '' : ' stroke-dasharray="5 3"'}`;
 }
 
+function dotOf(name) {
+  const [unit, kind] = name.split(', ');
+  return `stroke="${COLOURS[unit]}" fill="${kind === 'CP' ? COLOURS[unit] : 'white'}"`;
+}
+
 function panel(epsilons, { name, series, levels }) {
-  const values = [...Object.values(levels), ...series.flatMap(({ errors }) => errors)];
+  const values = [...Object.values(levels), ...series.flatMap(({ errors }) => errors.map(([, error]) => error))];
   const tick = Math.max(...values) - Math.min(...values) > 0.4 ? 0.2 : 0.05;
   const [low, high] = [Math.floor(Math.min(...values) / tick), Math.ceil(Math.max(...values) / tick + 0.2)];
   const yOf = (error) => PANEL.bottom - ((error / tick - low) / (high - low)) * (PANEL.bottom - PANEL.top);
@@ -37,8 +42,8 @@ function panel(epsilons, { name, series, levels }) {
         label(PANEL.right, yOf(level) + (index === 0 ? -4 : 13), words, 'text-anchor="end" fill="#666"'),
     ),
     ...series.map(({ name: kind, errors }, index) => {
-      const points = errors.map((error, at) => [xOf(epsilons[at]).toFixed(1), yOf(error).toFixed(1)]);
-      const dots = points.map(([x, y]) => `<circle cx="${x}" cy="${y}" r="3" fill="${COLOURS[kind.split(', ')[0]]}"/>`);
+      const points = errors.map(([epsilon, error]) => [xOf(epsilon).toFixed(1), yOf(error).toFixed(1)]);
+      const dots = points.map(([x, y]) => `<circle cx="${x}" cy="${y}" r="3" ${dotOf(kind)}/>`);
       const [x, y] = [PANEL.left + (index % 2) * 122, LEGEND_TOP + (index >> 1) * LINE_HEIGHT];
       return `<path d="M${points.join('L')}M${x} ${y - 4}h22" ${strokeOf(kind)}/>${dots.join('')}${label(x + 28, y, kind)}`;
     }),

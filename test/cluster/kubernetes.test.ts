@@ -74,6 +74,19 @@ describe.runIf(hasTools)(`TensorJobs on an installed chart${NEEDS_TOOLS}`, { tim
     }
   });
 
+  test('a private TensorJob writes a private model, and its status holds no figure of the data', async () => {
+    const years = join(site.data, 'years.txt');
+    writeFileSync(years, '2008\n2009\n');
+    const guarantee = { epsilon: 4, delta: 1e-6, privacyUnit: 'industry' };
+    const labels = { labels: { year: `file:${years}` }, selectLabels: ['month'] };
+    const options = { ...guarantee, ...labels, valueRange: [0, 30], rank: 2, maxIterations: 3 };
+    await site.apply('private', specOf({ method: 'dp-cp', options, output: outputAt('private') }));
+    const status = await site.status('private', ({ completionTime }) => completionTime);
+    expect(status, status.message).toMatchObject({ phase: 'Succeeded', iteration: 3 });
+    expect(Object.keys(status.metrics)).toEqual(['loadSeconds']);
+    expect(JSON.parse(readFileSync(join(site.data, 'private/model.json'), 'utf8')).privacy).toMatchObject(guarantee);
+  });
+
   test('the factors are the same after scaling, a lost pod, a suspension and a killed controller', async () => {
     const options = { rank: 3, lambda: 1, tolerance: 0, maxIterations: 100 };
     const resources = { limits: { cpu: 2, memory: '700Mi' } };

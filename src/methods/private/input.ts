@@ -41,11 +41,11 @@ export function readRecords(
  * A .tns file does not state its order, and with a mode left out of the options every record would be dropped as
  * malformed. Unless --modes or --shape states the order, the usual length of the first lines stands in for a header.
  */
-async function checkOrderOfLines(part: DataSource, declared: number): Promise<void> {
+async function checkOrderOfLines(source: DataSource, part: DataSource, declared: number): Promise<void> {
   if (part.modes || part.shape || (await declaredFormat(part)) !== 'frostt') return;
   for await (const lines of concealed(
     readText({ encoding: 'utf-8', ...part }, () => {}),
-    part,
+    source,
   )) {
     const widths = lines
       .toString('latin1', 0, 1 << 16)
@@ -54,7 +54,7 @@ async function checkOrderOfLines(part: DataSource, declared: number): Promise<vo
     const sorted = widths.filter((width) => width > 0).sort((first, second) => first - second);
     const order = (sorted.at(sorted.length / 2) ?? declared + 1) - 1;
     if (order > declared) throw needsLabels('each mode but the unit');
-    if (order < declared) throw new InputError(`the options name ${declared} modes, but ${nameOf(part)} has fewer`);
+    if (order < declared) throw new InputError(`the options name ${declared} modes, but ${nameOf(source)} has fewer`);
     return;
   }
 }
@@ -67,12 +67,13 @@ export async function peekLayout(
 ): Promise<Layout | undefined> {
   checkReading(source, options);
   if (source.path === STANDARD_INPUT) return undefined;
+  // A part's own name may hold a label, as in user=ann/part-0.csv.
   const [part] = await listParts(source);
   const found = await stat(part.path).catch((error: unknown) => {
-    throw fileError(error, nameOf(part));
+    throw fileError(error, nameOf(source));
   });
   if (!found.isFile()) return undefined;
-  await checkOrderOfLines(part, declaredModes(options, source).length);
+  await checkOrderOfLines(source, part, declaredModes(options, source).length);
   for await (const first of readRecords(source, options, scratchFolder)) return await layoutOf(first, source, options);
   return undefined;
 }

@@ -50,7 +50,7 @@ function isOrdered(labels: Labels): boolean {
 function describeMode(factorization: Factorization, mode: number): Section[] {
   const { name, labels } = factorization.modes[mode];
   const [rank, factor] = [factorization.ranks[mode], factorization.factors[mode]];
-  if (rank === 0) return [];
+  if (rank === 0 || labels.length === 0) return [];
   const ranked = components(factorization, mode);
   const rows = ranked.map(({ column, strength }) => {
     const valueOf = (row: number): number => factor[row * rank + column];
