@@ -106,6 +106,7 @@ spec:
                     - tensor-wasserstein
                     - tfnn
                     - tucker-als
+                    - tucker-l2e
                     - umpca
                     - vest
                 options:
@@ -152,6 +153,7 @@ spec:
                     lambda: { type: number }
                     maps: { x-kubernetes-preserve-unknown-fields: true }
                     maxIterations: { type: integer }
+                    maxTau: { type: number }
                     members: { type: integer }
                     missing: { type: string }
                     momentum: { type: number }

@@ -15,7 +15,7 @@ process.on('exit', () => rmSync(folder, { recursive: true }));
 const toBuilt = ({ path }) => ({ path: join(packageRoot, 'dist', path.slice(path.indexOf('src/'))), external: true });
 await build({
   stdin: {
-    contents: ['local', 'numpy', 'planted-decompositions', 'planted-subspaces']
+    contents: ['local', 'numpy', 'planted-decompositions', 'planted-outliers', 'planted-subspaces']
       .map((name) => `export * from './${name}.ts';`)
       .join(''),
     resolveDir: join(packageRoot, 'test/support'),
@@ -29,7 +29,8 @@ await build({
 export const support = await import(pathToFileURL(join(folder, 'support.mjs')));
 
 let files = 0;
-export const archive = (arrays) => support.writeNpz(join(folder, `${files++}.npz`), arrays);
+export const scratchPath = (ending) => join(folder, `${files++}${ending}`);
+export const archive = (arrays) => support.writeNpz(scratchPath('.npz'), arrays);
 
 export function publicData(name) {
   const path = join(process.env.LACUNA_TEST_DATA ?? join(packageRoot, '../shared/data'), 'dense', name);

@@ -11,6 +11,7 @@ const loaders: Readonly<Record<string, () => Promise<Method>>> = {
   'cp-sgd': async () => (await import('./completion/cp-sgd.js')).cpSgd,
   'dp-cp': async () => (await import('./private/dp-cp.js')).dpCp,
   'dp-tucker': async () => (await import('./private/dp-tucker.js')).dpTucker,
+  'tucker-l2e': async () => (await import('./robust/tucker-l2e.js')).tuckerL2e,
   hosvd: async () => (await import('./decompositions/hooi/index.js')).hosvd,
   hooi: async () => (await import('./decompositions/hooi/index.js')).hooi,
   legendre: async () => (await import('./decompositions/legendre/index.js')).legendre,

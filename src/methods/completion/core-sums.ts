@@ -23,14 +23,18 @@ export const sumKronecker = defineStep(
   },
 );
 
-async function sumInModeOrder(job: CompletionJob, round: WholeRound, feature: Feature): Promise<Float64Array> {
-  const sum = await job.sum(sumKronecker, { ...round, args: { ...round.args, feature } });
+/** The kernel's sum has the round's own mode first. */
+export function inModeOrder(sum: Float64Array, round: WholeRound, feature: Feature): Float64Array {
   const axes = [round.mode, ...otherModes(round.args.rows, round.mode)];
   const lengths = axes.map((mode) => featureCount(feature, round.args.ranks[mode]));
   return permute(
     tensor(lengths, sum),
     [...axes.keys()].map((mode) => axes.indexOf(mode)),
   ).values;
+}
+
+async function sumInModeOrder(job: CompletionJob, round: WholeRound, feature: Feature): Promise<Float64Array> {
+  return inModeOrder(await job.sum(sumKronecker, { ...round, args: { ...round.args, feature } }), round, feature);
 }
 
 /** Σ residual · k, which is b − H G. */

@@ -93,7 +93,11 @@ export function rowPenalty(job: CompletionJob, fit: Fit, mode: number, rules: Sw
   };
 }
 
-async function sweep(job: CompletionJob, start: Fit, rules: SweepRules): Promise<{ fit: Fit; squaredError: number }> {
+export async function sweep(
+  job: CompletionJob,
+  start: Fit,
+  rules: SweepRules,
+): Promise<{ fit: Fit; squaredError: number }> {
   const part = fittedPart(rules.holdingOut);
   const entries = trainingEntries(job.data, rules.holdingOut);
   let fit = start;
