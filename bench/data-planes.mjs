@@ -1,22 +1,14 @@
 // Fits cp-als with about 100 MB of factors on real worker processes, once on each data plane, and prints the time and
-// the bytes of an iteration. It finds nats-server through LACUNA_NATS_SERVER or PATH.
+// the bytes of an iteration.
 //
 //   node bench/data-planes.mjs [--workers 2,4] [--factor-megabytes 100] [--iterations 4] [--data FILE --rank R]
-import { spawn } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { once } from 'node:events';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { findNatsServer, startLocalNats } from '../dist/cli/cluster/local-nats.js';
-import { createLog } from '../dist/coordinator/log.js';
-import { openClusterPool } from '../dist/coordinator/runs/cluster-pool.js';
-import { runJob } from '../dist/coordinator/runs/run.js';
-import { DATA_PLANES, jobSpec } from '../dist/proto/job-spec.js';
-import { packageRoot } from '../dist/src/package-root.js';
+import { DATA_PLANES } from '../dist/proto/job-spec.js';
 import { Random } from '../dist/src/random.js';
+import { requireOneModel, withCluster } from './scale/cluster.mjs';
+import { printTable } from './scale/figures.mjs';
 
 const text = (fallback) => ({ type: 'string', default: fallback });
 const { values: flags } = parseArgs({
@@ -42,72 +34,25 @@ function writeData(path) {
   return path;
 }
 
-/** User and system time of this process and all that descend from it, where Linux tells it. */
-function cpuSeconds() {
-  if (process.platform !== 'linux') return NaN;
-  const processes = readdirSync('/proc').flatMap((pid) => {
-    try {
-      const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').map(Number);
-      return { pid: Number(pid), parent: fields[1], seconds: (fields[11] + fields[12]) / 100 };
-    } catch {
-      return [];
-    }
-  });
-  const total = ({ pid, seconds }) =>
-    processes.filter(({ parent }) => parent === pid).reduce((sum, child) => sum + total(child), seconds);
-  return total(processes.find(({ pid }) => pid === process.pid));
-}
-
-async function measure(pool, path, dataPlane) {
-  const options = { rank, lambda: 1, tolerance: 0, validation: 0, maxIterations: Number(flags.iterations) };
-  const marks = [];
-  const mark = ({ traffic }) => marks.push({ ...traffic, wall: performance.now() / 1000, cpu: cpuSeconds() });
-  const { model } = await runJob({
-    job: dataPlane,
-    spec: jobSpec.parse({ method: 'cp-als', input: { path }, options, dataPlane, checkpointSeconds: 1e6 }),
-    pool,
-    onEvent: (event) =>
-      event.type === 'iteration' ? mark(event) : event.type === 'note' && console.error(event.message),
-  });
-  await pool.removeJobData(dataPlane);
-  // The first iteration also moves the blocks and the starting factors.
-  const each = (key, unit = 1) => Number(((marks.at(-1)[key] - marks[0][key]) / (marks.length - 1) / unit).toFixed(2));
-  const hash = createHash('sha256');
-  for (const { values } of Object.values(model.arrays)) hash.update(values);
-  return {
-    seconds: each('wall'),
-    'CPU seconds': each('cpu'),
-    'MB to workers': each('toWorkers', 1e6),
-    'MB from workers': each('fromWorkers', 1e6),
-    'MB between': each('betweenWorkers', 1e6),
-    model: hash.digest('hex').slice(0, 8),
-  };
-}
-
-const folder = mkdtempSync(join(tmpdir(), 'lacuna-bench-'));
-const server = await startLocalNats(await findNatsServer(), { dataFolder: folder, port: 0 }, createLog('warn'));
-const pool = await openClusterPool({ nats: { url: server.url }, epoch: 1 });
-const workers = [];
-try {
+const runs = [];
+await withCluster(async ({ folder, growTo, fit }) => {
   const path = flags.data || writeData(join(folder, 'wide.tns'));
-  const command = [join(packageRoot, 'dist/cli/main.js'), 'worker', '--nats', server.url, '--threads', '1'];
-  const table = [];
-  for (const count of flags.workers
-    .split(',')
-    .map(Number)
-    .sort((a, b) => a - b)) {
-    while (workers.length < count) workers.push(spawn(process.execPath, command, { stdio: 'ignore' }));
-    while (pool.workers().length < count) {
-      if (workers.some(({ exitCode }) => exitCode !== null)) throw new Error('a worker did not start');
-      await sleep(100);
-    }
-    for (const plane of DATA_PLANES) table.push({ workers: count, plane, ...(await measure(pool, path, plane)) });
+  const options = { rank, lambda: 1, maxIterations: Number(flags.iterations) };
+  const counts = flags.workers.split(',').map(Number);
+  for (const workers of counts.sort((a, b) => a - b)) {
+    await growTo(workers);
+    for (const plane of DATA_PLANES) runs.push({ workers, plane, ...(await fit(path, options, plane)) });
   }
-  console.table(table);
-  if (new Set(table.map(({ model }) => model)).size > 1) throw new Error('the models differ');
-} finally {
-  await Promise.all(workers.map((worker) => worker.kill() && once(worker, 'exit')));
-  await pool.close();
-  await server.stop();
-  rmSync(folder, { recursive: true });
-}
+});
+printTable(
+  runs.map((run) => ({
+    workers: run.workers,
+    'data plane': run.plane,
+    seconds: run.seconds,
+    'CPU seconds': run.cpu,
+    'MB from the driver': run.toWorkers / 1e6,
+    'MB to the driver': run.fromWorkers / 1e6,
+    'MB between workers': run.betweenWorkers / 1e6,
+  })),
+);
+requireOneModel(runs);

@@ -1,13 +1,14 @@
 import type { Factor, Result, Span, Task } from '../proto/messages.js';
 import { bytesOf, decodeValue } from '../proto/values.js';
 import type { Piece } from '../src/methods/method.js';
+import { layersOf } from '../src/methods/round.js';
 
 /** The bytes of each span, in order, or undefined if the holder cannot give them all. */
 export type PullSpans = (holder: string, spans: readonly Span[]) => Promise<readonly Uint8Array[] | undefined>;
 
 /** The pieces that this worker made in one run's latest rounds. Factors are put together from them and from peers'. */
 export class Pieces {
-  private steps = new Map<number, Map<number, Uint8Array>>();
+  private steps = new Map<number, Map<number, Uint8Array[]>>();
   private latestStep = 0;
 
   constructor(private readonly pull: PullSpans) {}
@@ -17,13 +18,15 @@ export class Pieces {
     const kept = this.steps.get(step);
     if (!kept) return false;
     for (const { partition, piece } of results) {
-      if (piece) kept.set(partition, bytesOf((decodeValue(piece) as Piece).values));
+      if (piece) kept.set(partition, layersOf(decodeValue(piece) as Piece).map(bytesOf));
     }
     return true;
   }
 
   find(spans: readonly Span[]): Uint8Array[] | undefined {
-    const found = spans.map(({ step, partition, data }) => data ?? this.steps.get(step)?.get(partition));
+    const found = spans.map(
+      ({ step, partition, layer, data }) => data ?? this.steps.get(step)?.get(partition)?.[layer],
+    );
     return found.every((bytes) => bytes !== undefined) ? found : undefined;
   }
 
@@ -34,7 +37,9 @@ export class Pieces {
   async complete(step: number, task: Task): Promise<Task> {
     if (step > this.latestStep) {
       this.latestStep = step;
-      this.steps = new Map(task.keptSteps.map((kept) => [kept, this.steps.get(kept) ?? new Map<number, Uint8Array>()]));
+      this.steps = new Map(
+        task.keptSteps.map((kept) => [kept, this.steps.get(kept) ?? new Map<number, Uint8Array[]>()]),
+      );
     }
     const whole = async (factor: Factor) => ({
       ...factor,

@@ -4,13 +4,15 @@ import { readlinkSync } from 'node:fs';
 import { startProcess } from '../../test/support/processes.mjs';
 
 const SUBNET = '10.77.0';
+/** The benchmark's own address, on the bridge. */
+export const BRIDGE_ADDRESS = `${SUBNET}.254`;
 const run = (program, ...args) => execFileSync(program, args.map(String));
 const namespaceOf = (pid) => readlinkSync(`/proc/${pid}/ns/net`);
 
 /** Runs this script again in a new namespace, unless this is that run. */
 export function isolate() {
   const outer = process.env.LACUNA_OUTER_NAMESPACE;
-  if (outer && outer !== namespaceOf('self')) return;
+  if (outer && outer !== namespaceOf('self')) return void run('ip', 'link', 'set', 'lo', 'up');
   const asRoot = process.getuid() === 0 ? [] : ['--map-root-user'];
   const env = { ...process.env, LACUNA_OUTER_NAMESPACE: namespaceOf('self') };
   const { status, error } = spawnSync('unshare', ['--net', ...asRoot, ...process.argv], { stdio: 'inherit', env });
@@ -20,8 +22,8 @@ export function isolate() {
 
 export async function createHosts(count) {
   run('ip', 'link', 'add', 'switch', 'type', 'bridge');
-  run('ip', 'address', 'add', `${SUBNET}.254/24`, 'dev', 'switch');
-  for (const link of ['lo', 'switch']) run('ip', 'link', 'set', link, 'up');
+  run('ip', 'address', 'add', `${BRIDGE_ADDRESS}/24`, 'dev', 'switch');
+  run('ip', 'link', 'set', 'switch', 'up');
   const hosts = [];
   for (let number = 1; number <= count; number++) {
     // The namespace lasts as long as this process, which ends when its input closes.
@@ -37,6 +39,7 @@ export async function createHosts(count) {
       name: `host-${number}`,
       address,
       prefix,
+      remove: () => (keeper.child.stdin.end(), keeper.ended),
       // The host's link stays up, and its packets vanish.
       cut: () => run('ip', 'link', 'set', cable, 'nomaster'),
       join: () => run('ip', 'link', 'set', cable, 'master', 'switch'),

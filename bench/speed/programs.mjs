@@ -7,7 +7,7 @@ import { packageRoot } from '../../dist/src/package-root.js';
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
-function peakMegabytes(pid) {
+export function peakMegabytes(pid) {
   try {
     return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
   } catch {

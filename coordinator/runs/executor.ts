@@ -11,7 +11,7 @@ import {
 import type { Transport } from '../../proto/transports/transport.js';
 import { decodeValue, encodeValue } from '../../proto/values.js';
 import type { Executor, Piece, Round, Step } from '../../src/methods/method.js';
-import { argsOf, partitionsOf } from '../../src/methods/round.js';
+import { argsOf, filledBy, partitionsOf, placePiece } from '../../src/methods/round.js';
 import type { Notify } from '../../src/model/model.js';
 import { FactorFeed, type FeedOptions, type PieceOrigin } from './factor-feed.js';
 import type { StoredPartition } from './manifest.js';
@@ -81,7 +81,7 @@ export class WorkerExecutor implements Executor {
     const partitions = partitionsOf(round, this.partitions(round.group).length);
     if (partitions.length === 0) return;
     const args = typeof round.args === 'function' ? undefined : encodeValue(round.args);
-    this.feed.beginRound(++this.step, round.factors ?? {}, round.into);
+    this.feed.beginRound(++this.step, round.factors ?? {}, filledBy(round));
     await new Promise<void>((resolve, reject) => {
       this.open = { name, round, partitions, args, early: new Map(), handedOver: 0, receive, resolve, reject };
       this.handle({ type: 'roundBegan', step: this.step, name, group: round.group, partitions });
@@ -184,7 +184,7 @@ export class WorkerExecutor implements Executor {
       open.early.delete(result.partition);
       if (result.piece) {
         const piece = decodeValue(result.piece) as Piece;
-        open.round.into!.set(piece.values, piece.offset);
+        placePiece(open.round, piece);
         this.feed.filled(this.step, piece, origin);
       }
       open.receive(decodeValue(result.value), result.partition);

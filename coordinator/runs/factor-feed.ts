@@ -1,6 +1,7 @@
 import type { Factor, Span } from '../../proto/messages.js';
 import { bytesOf, typeOf } from '../../proto/values.js';
 import type { Factors, Piece } from '../../src/methods/method.js';
+import { layersOf } from '../../src/methods/round.js';
 import type { NumberArray } from '../../src/tensor/block.js';
 
 /** A driver passes a filled array as a factor in its next round or so; workers keep pieces no longer than that. */
@@ -23,8 +24,9 @@ export interface PieceOrigin {
 }
 
 interface Fill {
-  readonly array: NumberArray;
+  readonly arrays: readonly NumberArray[];
   readonly step: number;
+  /** Their bounds count cells. */
   readonly pieces: (PieceOrigin & { readonly start: number; readonly end: number })[];
 }
 
@@ -48,27 +50,29 @@ export class FactorFeed {
     return this.fills.map(({ step }) => step);
   }
 
-  beginRound(step: number, factors: Factors, into?: NumberArray): void {
+  beginRound(step: number, factors: Factors, filled: readonly NumberArray[]): void {
     for (const [name, array] of Object.entries(factors)) {
       const previous = this.latest.get(name);
       if (previous?.array === array) continue;
       const bytes = this.options.shared ? share(bytesOf(array), previous?.bytes) : bytesOf(array);
       this.latest.set(name, { array, version: (previous?.version ?? 0) + 1, bytes });
     }
-    if (into && into.byteLength >= (this.options.keepPiecesFrom ?? Infinity)) {
-      const others = this.fills.filter(({ array }) => array !== into);
-      this.fills = [...others, { array: into, step, pieces: [] }].slice(-FILLS_REMEMBERED);
+    if (filled.length > 0 && filled[0].byteLength >= (this.options.keepPiecesFrom ?? Infinity)) {
+      const others = this.fills.filter(({ arrays }) => !arrays.some((array) => filled.includes(array)));
+      this.fills = [...others, { arrays: filled, step, pieces: [] }].slice(-FILLS_REMEMBERED);
     }
   }
 
   /** Records who made a piece of the array that this step fills. */
-  filled(step: number, { offset, values }: Piece, origin: PieceOrigin): void {
+  filled(step: number, piece: Piece, origin: PieceOrigin): void {
     const fill = this.fills.at(-1);
     if (fill?.step !== step) return;
-    const start = offset * values.BYTES_PER_ELEMENT;
+    const [start, layers] = [piece.offset, layersOf(piece)];
     // A piece that was converted, or that overlaps another, is not what the array holds.
-    const usable = typeOf(values) === typeOf(fill.array) && start >= (fill.pieces.at(-1)?.end ?? 0);
-    if (usable) fill.pieces.push({ ...origin, start, end: start + values.byteLength });
+    const usable =
+      fill.arrays.every((array, layer) => typeOf(array) === typeOf(layers[layer])) &&
+      start >= (fill.pieces.at(-1)?.end ?? 0);
+    if (usable) fill.pieces.push({ ...origin, start, end: start + piece.values.length });
     else this.fills.pop();
   }
 
@@ -81,8 +85,8 @@ export class FactorFeed {
       const factor = { name, version, type: typeOf(array), spans: [] };
       if (versions.get(name) === version) return factor;
       versions.set(name, version);
-      const fill = whole ? undefined : this.fills.find((known) => known.array === array);
-      return fill ? { ...factor, spans: spansOf(fill, worker) } : { ...factor, data: bytes };
+      const fill = whole ? undefined : this.fills.find((known) => known.arrays.includes(array));
+      return fill ? { ...factor, spans: spansOf(array, fill, worker) } : { ...factor, data: bytes };
     });
   }
 
@@ -113,20 +117,21 @@ function share(bytes: Uint8Array, previous?: Uint8Array): Uint8Array {
 }
 
 /** The pieces that a worker has or can pull, and the bytes between them. */
-function spansOf({ array, step, pieces }: Fill, receiver: string): Span[] {
-  const bytes = bytesOf(array);
+function spansOf(array: NumberArray, { arrays, step, pieces }: Fill, receiver: string): Span[] {
+  const layer = arrays.indexOf(array);
   const spans: Span[] = [];
   let reached = 0;
   const giveUpTo = (end: number) => {
-    const data = bytes.subarray(reached, end);
-    if (data.length > 0) spans.push({ byteLength: data.length, data, step: 0, partition: 0, holder: '' });
+    const data = bytesOf(array.subarray(reached, end));
+    if (data.length > 0) spans.push({ byteLength: data.length, data, step: 0, partition: 0, layer: 0, holder: '' });
   };
   for (const { start, end, partition, worker, peerAddress } of pieces) {
     if (worker !== receiver && !peerAddress) continue;
     giveUpTo(start);
-    spans.push({ byteLength: end - start, step, partition, holder: worker === receiver ? '' : peerAddress });
+    const byteLength = (end - start) * array.BYTES_PER_ELEMENT;
+    spans.push({ byteLength, step, partition, layer, holder: worker === receiver ? '' : peerAddress });
     reached = end;
   }
-  giveUpTo(bytes.length);
+  giveUpTo(array.length);
   return spans;
 }

@@ -39,6 +39,8 @@ export function defineStep<Meta, C, Args, Result>(
 export interface Piece {
   readonly offset: number;
   readonly values: NumberArray;
+  /** The same run of cells for the round's `companion`, if it has one. */
+  readonly companion?: NumberArray;
 }
 
 /** One step over the partitions of a group. */
@@ -55,6 +57,8 @@ export interface Round<Args> {
    * from each other.
    */
   readonly into?: NumberArray;
+  /** A second array that is laid out like `into`, and is filled and exchanged in the same way. */
+  readonly companion?: NumberArray;
 }
 
 /** Runs rounds somewhere: in this thread, on embedded workers or on a cluster. A driver runs one round at a time. */

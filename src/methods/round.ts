@@ -1,5 +1,5 @@
 // What every executor does with a round and its shards.
-import type { Block } from '../tensor/block.js';
+import type { Block, NumberArray } from '../tensor/block.js';
 import type { Piece, Round, Shard } from './method.js';
 
 export function partitionsOf(round: Round<unknown>, groupSize: number): readonly number[] {
@@ -10,12 +10,23 @@ export function argsOf(round: Round<unknown>, partition: number): unknown {
   return typeof round.args === 'function' ? (round.args as (partition: number) => unknown)(partition) : round.args;
 }
 
+/** The arrays that a round fills, in the order of `layersOf`. */
+export const filledBy = ({ into, companion }: Round<unknown>): NumberArray[] =>
+  [into, companion].filter((array) => array !== undefined);
+
+export const layersOf = ({ values, companion }: Piece): NumberArray[] => (companion ? [values, companion] : [values]);
+
+export function placePiece(round: Round<unknown>, piece: Piece): void {
+  const layers = layersOf(piece);
+  filledBy(round).forEach((array, layer) => array.set(layers[layer], piece.offset));
+}
+
 /** Moves a result's piece into the round's array, and returns the piece if there was one. */
 export function takePiece(round: Round<unknown>, result: unknown): Piece | undefined {
   if (!round.into) return undefined;
   const holder = result as { piece?: Piece };
   const { piece } = holder;
-  if (piece) round.into.set(piece.values, piece.offset);
+  if (piece) placePiece(round, piece);
   delete holder.piece;
   return piece;
 }

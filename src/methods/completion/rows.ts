@@ -35,7 +35,7 @@ interface RowShare {
 }
 
 /** Whole rows come back solved; a piece of a split row comes back as its share of the sums. */
-type RowsResult = { piece?: Piece; totals: Float64Array; squares?: Float32Array } | RowShare;
+type RowsResult = { piece?: Piece; totals: Float64Array } | RowShare;
 
 const squaresName = (mode: number): string => `squares-${mode}`;
 
@@ -75,7 +75,7 @@ export const updateRows = defineStep(
       squares,
       totals,
     });
-    return { piece: { offset: shard.meta.firstRow * (rank + 1), values: out }, totals, squares };
+    return { piece: { offset: shard.meta.firstRow * (rank + 1), values: out, companion: squares }, totals };
   },
 );
 
@@ -106,6 +106,7 @@ export async function refitMode(job: CompletionJob, model: Multilinear, halfStep
   const { mode, part, penalty, pulls, pruned } = halfStep;
   const rank = model.ranks[mode];
   const factor = allocateFactor(rowsOf(model, mode), rank);
+  const squares = penalty.moments ? new Float32Array(factor.length) : undefined;
   const otherSquares = (halfStep.squares ?? [])
     .map((cells, other) => [squaresName(other), cells] as const)
     .toSpliced(mode, 1);
@@ -119,17 +120,16 @@ export async function refitMode(job: CompletionJob, model: Multilinear, halfStep
     },
     args: { ...modelArgs(job, model, part), penalty },
     into: factor,
+    companion: squares,
   });
 
   const totals = allocateTotals(rank);
-  const squares = penalty.moments ? new Float32Array(factor.length) : undefined;
   const partitions = job.partitions<RowPartition>(rowGroup(mode));
   const splitRows = new Map<number, RowShare>();
   results.forEach((result, partition) => {
     const first = partitions[partition].firstRow * (rank + 1);
     if ('totals' in result) {
       addScaled(totals, 1, result.totals);
-      squares?.set(result.squares!, first);
     } else {
       splitRows.set(first, splitRows.has(first) ? addShares(splitRows.get(first)!, result) : result);
     }
