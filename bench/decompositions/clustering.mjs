@@ -1,5 +1,6 @@
-import { accuracy, nearestNeighbours } from '../../dist/src/learning/index.js';
+import { accuracy, clusteringAccuracy, kMeans, nearestNeighbours } from '../../dist/src/learning/index.js';
 import * as la from '../../dist/src/linalg/index.js';
+import { affinitiesOf, distancesOf } from '../../dist/src/methods/decompositions/crmats/affinities.js';
 import { Random } from '../../dist/src/random.js';
 import { asRows, batch, learntMatrix, permute } from '../../dist/src/samples/index.js';
 import { archive, clusterScores, fit, mean, publicData, range, readAll, report, support } from './support.mjs';
@@ -10,6 +11,18 @@ const membersOf = (labels) =>
 const drawn = (random, items, count) => Array.from(random.permutation(items.length).slice(0, count), (at) => items[at]);
 const means = (runs) =>
   Object.fromEntries(Object.keys(runs[0]).map((name) => [name, mean(runs.map((run) => run[name]))]));
+
+/** Ordinary spectral clustering on the sum of the views' affinities of two samples. */
+function spectralAccuracy({ y, ...views }) {
+  const affinities = Object.values(views).map(
+    (view) => affinitiesOf(distancesOf(la.rowGram(asRows(view))).distances, 1).pairs,
+  );
+  const { vectors } = la.symmetricEigen(
+    affinities.reduce((a, b) => la.add(a, b)),
+    new Set(y).size,
+  );
+  return clusteringAccuracy(y, kMeans(la.normalizeRows(vectors), vectors.columns, 1).labels);
+}
 
 export async function crmats() {
   const random = new Random(1);
@@ -24,12 +37,26 @@ export async function crmats() {
   });
   const sets = {
     '120 samples, 2 classes': support.plantedViews(random, 120, 2, [2352, 5097, 9998], [0.1, 0.1, 0.1]),
-    '90 samples, 3 classes': support.plantedViews(random, 90, 3, [2352, 5097, 9998, 5097], [0.1, 0.1, 0.1, 0.1]),
+    '90 samples, 3 classes in a line': support.plantedViews(
+      random,
+      90,
+      3,
+      [2352, 5097, 9998, 5097],
+      [0.1, 0.1, 0.1, 0.1],
+    ),
+    '90 samples, 3 classes in a triangle': support.plantedViews(
+      new Random(2),
+      90,
+      3,
+      [2352, 5097, 9998, 5097],
+      [0.1, 0.1, 0.1, 0.1],
+      (label, feature) => [0, 1, (-1) ** feature][label],
+    ),
     'COIL-20, 5 objects': { x1: images, x2: edges(1), x3: edges(32), y: chosen.map((sample) => labels[sample]) },
   };
   for (const [name, arrays] of Object.entries(sets)) {
     const { metrics, iterations, seconds } = await fit('crmats', archive(arrays), {});
-    report(`crmats, ${name}`, { ...metrics, iterations, seconds });
+    report(`crmats, ${name}`, { ...metrics, iterations, seconds, 'spectral accuracy': spectralAccuracy(arrays) });
   }
 }
 
@@ -106,7 +133,7 @@ export async function ontd(runs) {
   const digits = await readAll(publicData('mnist-10k.npz'));
   const images = pick(
     digits.x,
-    membersOf(digits.labels).flatMap((members) => members.slice(0, 800)),
+    membersOf(digits.labels).flatMap((members) => drawn(new Random(1), members, 800)),
   );
   const blocks = permute(batch(80, [100, 28, 28], images.values), [1, 2, 0]);
   const model = await fit('ontd', archive({ x: blocks }), { rank: [2, 2, 4], skip: [1] });

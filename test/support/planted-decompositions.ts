@@ -48,11 +48,16 @@ export function plantedBlock(random) {
   return { x, rows, columns };
 }
 
-/** Arrays x1, x2, … and y. In view v, class c has mean 2 + c shifts[v] and deviation 0.5 in every feature. */
-export function plantedViews(random, count, classes, widths, shifts) {
+/** Arrays x1, x2, … and y. In view v, feature f of class c has mean 2 + steps(c, f) shifts[v] and deviation 0.5. */
+export function plantedViews(random, count, classes, widths, shifts, steps = (label) => label) {
   const y = Array.from({ length: count }, (_, sample) => sample % classes);
   const view = (width, shift) =>
-    batch(count, [width], tensorOf([count, width], ([sample]) => 2 + y[sample] * shift + random.normal() / 2).values);
+    batch(
+      count,
+      [width],
+      tensorOf([count, width], ([sample, feature]) => 2 + steps(y[sample], feature) * shift + random.normal() / 2)
+        .values,
+    );
   return { ...Object.fromEntries(widths.map((width, at) => [`x${at + 1}`, view(width, shifts[at])])), y };
 }
 

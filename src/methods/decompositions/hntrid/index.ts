@@ -104,10 +104,12 @@ async function start(job: Job<Options, SampleData>): Promise<State> {
   const { options, data } = job;
   const { ranks } = sizesOf(options, data.schema, data.count);
   const random = new Random(options.seed);
-  const uniform = (rows: number, columns: number): Matrix => matrixOf(rows, columns, () => random.uniform());
+  const drawn = (rows: number, columns: number, power: number): Matrix =>
+    matrixOf(rows, columns, () => random.uniform() ** power);
   return {
-    factors: [data.count, ...data.shape].map((length, mode) => uniform(length, ranks[mode])),
-    parts: ranks.map((rank) => uniform(rank, options.tripleRank ** 2)),
+    factors: [data.count, ...data.shape].map((length, mode) => drawn(length, ranks[mode], mode === 0 ? 1 : 4)),
+    // A core cell sums r³ products. Uniform parts would make all cells alike: a saddle, on which the fit stalls.
+    parts: ranks.map((rank) => drawn(rank, options.tripleRank ** 2, 2 * options.tripleRank)),
     graph: hypergraphOf(await sampleNeighbours(job, options.alpha > 0 ? options.neighbours : 0), data.count),
     objective: 0,
     relativeError: 1,
