@@ -1,14 +1,17 @@
 // The subspace methods beside their papers' figures. Public data is found through LACUNA_TEST_DATA, and a Python with
 // NumPy through PYTHON.
 //
-//   node bench/subspace.mjs [coil] [mnist] [faces] [numpy] [prota] [projections] [registration] [scaling] [--runs N]
+//   node bench/subspace.mjs [coil] [mnist] [faces] [subspaces] [prota] [projections] [registration] [numpy] [scaling]
+//                           [--runs N] [--methods A,B]
 import { parseArgs } from 'node:util';
-import { coil, faces, mnist } from './subspace/recognition.mjs';
+import { projections, prota, registration } from './subspace/recovery.mjs';
+import { coil, faces, mnist, subspaces } from './subspace/recognition.mjs';
+import { numpy, scaling } from './subspace/speed.mjs';
 
-const benchmarks = { coil, mnist, faces };
+const benchmarks = { coil, mnist, faces, subspaces, prota, projections, registration, numpy, scaling };
 const { values, positionals } = parseArgs({
-  options: { runs: { type: 'string', default: '10' } },
+  options: { runs: { type: 'string', default: '10' }, methods: { type: 'string' } },
   allowPositionals: true,
 });
 for (const name of positionals.length > 0 ? positionals : Object.keys(benchmarks))
-  await benchmarks[name](Number(values.runs));
+  await benchmarks[name](Number(values.runs), values.methods?.split(','));

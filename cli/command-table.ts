@@ -42,11 +42,26 @@ export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>>
       load: () => import('./commands/evaluate.js'),
     },
     transform: { summary: "print each sample's features", load: () => import('./commands/transform.js') },
+    reconstruct: {
+      summary: 'print each sample as the model rebuilds it',
+      load: () => import('./commands/reconstruct.js'),
+    },
     inspect: { summary: 'print what the model learnt', load: () => import('./commands/inspect.js') },
     report: { summary: 'write a page of curves, heat maps and tables', load: () => import('./commands/report.js') },
     export: {
       summary: 'write the factors for NumPy, MATLAB or a spreadsheet',
       load: () => import('./commands/export.js'),
+    },
+  },
+  'Without a model': {
+    extract: { summary: "print each sample's features, such as its DCT", load: () => import('./commands/extract.js') },
+    distance: {
+      summary: 'measure how far apart two tensors are in structure',
+      load: () => import('./commands/distance.js'),
+    },
+    register: {
+      summary: 'estimate the rotation, scale or shear between images',
+      load: () => import('./commands/register.js'),
     },
   },
   'Run on a cluster': {

@@ -14,3 +14,5 @@ export type { Question, RowList, ScoreList } from '../coordinator/api/question-s
 export type { JobRequest } from '../coordinator/jobs/spec.js';
 export { Client } from './client/client.js';
 export { ApiError, type ClientOptions } from './client/http.js';
+export { distance, extract, register, type DistanceOptions } from './library/one-step.js';
+export type { TensorDistance } from '../src/methods/subspace/wasserstein/spectra.js';

@@ -92,6 +92,12 @@ export class Model {
     return this.stream(data, (source) => transform(source, this.notify));
   }
 
+  /** Each sample as the model rebuilds it, with a field for each cell. */
+  reconstruct(data: Data): AsyncGenerator<Row> {
+    const reconstruct = abilityOf(this.model, 'reconstruct');
+    return this.stream(data, (source) => reconstruct(source, this.notify));
+  }
+
   /** Every cell that was not seen, or those of the slice `where`. */
   async *complete({ seen, ...options }: Request<'completeRequest'> & SeenOption = {}): AsyncGenerator<Row> {
     const [complete, request] = [abilityOf(this.model, 'complete'), checkSettings(requests.completeRequest, options)];

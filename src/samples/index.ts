@@ -7,3 +7,4 @@ export * from './read.js';
 export * from './sections.js';
 export * from './shards.js';
 export * from './slices.js';
+export * from '../tensor/scratch.js';

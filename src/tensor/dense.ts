@@ -71,12 +71,16 @@ export const asRows = (x: Batch): Matrix => matrix(x.count, sizeOf(x.shape), x.v
 /** A view as one tensor, whose mode 0 runs over the samples. */
 export const stacked = (x: Batch): Tensor => tensor([x.count, ...x.shape], x.values);
 
-/** Each sample minus the mean. */
-export function centered(x: Batch, mean: Float64Array): Batch {
+/** Each sample minus the mean, written to `values`, which may be the samples' own. */
+export function centered(
+  x: Batch,
+  mean: Float64Array,
+  values: Float64Array = new Float64Array(x.values.length),
+): Batch {
   const size = tensor(x.shape, mean).values.length;
-  const values = new Float64Array(x.values.length);
+  const source = x.values;
   for (let at = 0; at < values.length;)
-    for (let cell = 0; cell < size; cell++, at++) values[at] = x.values[at] - mean[cell];
+    for (let cell = 0; cell < size; cell++, at++) values[at] = source[at] - mean[cell];
   return { ...x, values };
 }
 

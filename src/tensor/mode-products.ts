@@ -3,22 +3,32 @@ import { gemm } from '../kernels/gemm.js';
 import { matrix, matrixOf, type Matrix } from '../linalg/matrix.js';
 import { khatriRao, mirrorLower, multiply, timesTranspose, transposeTimes } from '../linalg/products.js';
 import { asRows, countOf, formatShape, slabsOf, tensor, type Batch, type Tensor } from './dense.js';
+import { freshZeros, type Allocate } from './scratch.js';
 
 /** A matrix for each mode, with a row for each of its indices. A mode without one is left as it is. */
 export type ModeFactors = readonly (Matrix | undefined | null)[];
 
-function applyToMode<T extends Tensor>(t: T, mode: number, m: Matrix, transposed: boolean): T {
+function applyToMode<T extends Tensor>(t: T, mode: number, m: Matrix, transposed: boolean, allocate = freshZeros): T {
   const { before, length, after } = slabsOf(t, mode);
   const [size, depth] = transposed ? [m.columns, m.rows] : [m.rows, m.columns];
   if (depth !== length) {
     throw new RangeError(`a ${m.rows} × ${m.columns} matrix does not fit mode ${mode} of ${formatShape(t.shape)}`);
   }
   const shape = t.shape.with(mode, size);
+  const values = allocate(before * size * after);
   if (after === 1) {
-    const fibres = matrix(before, length, t.values);
-    return { ...t, shape, values: (transposed ? multiply : timesTranspose)(fibres, m).values };
+    const fibres = { rows: before, a: t.values, aRow: length, aDepth: 1, c: values, cRow: size };
+    gemm({
+      ...fibres,
+      columns: size,
+      depth,
+      b: m.values,
+      bDepth: transposed ? size : 1,
+      bColumn: transposed ? 1 : depth,
+      scale: 1,
+    });
+    return { ...t, shape, values };
   }
-  const values = new Float64Array(before * size * after);
   gemm({
     rows: size,
     columns: after,
@@ -43,7 +53,13 @@ function applyToMode<T extends Tensor>(t: T, mode: number, m: Matrix, transposed
 /** X ×ₙ M: the mode's length goes from m.columns to m.rows. */
 export const modeProduct = <T extends Tensor>(t: T, mode: number, m: Matrix): T => applyToMode(t, mode, m, false);
 
-function applyToModes<T extends Tensor>(t: T, factors: ModeFactors, skip: number, transposed: boolean): T {
+function applyToModes<T extends Tensor>(
+  t: T,
+  factors: ModeFactors,
+  skip: number,
+  transposed: boolean,
+  allocate?: Allocate,
+): T {
   if (factors.length !== t.shape.length) {
     throw new RangeError(`${factors.length} factors do not fit a tensor of ${formatShape(t.shape)}`);
   }
@@ -52,12 +68,12 @@ function applyToModes<T extends Tensor>(t: T, factors: ModeFactors, skip: number
   return factors
     .flatMap((m, mode) => (m && mode !== skip ? [{ m, mode }] : []))
     .sort((a, b) => cost(a.m) - cost(b.m))
-    .reduce((result, { m, mode }) => applyToMode(result, mode, m, transposed), t);
+    .reduce((result, { m, mode }) => applyToMode(result, mode, m, transposed, allocate), t);
 }
 
 /** X ×₁ U₁' ×₂ U₂' …, in every mode but `skip`: from data to a core. */
-export const project = <T extends Tensor>(t: T, factors: ModeFactors, skip = -1): T =>
-  applyToModes(t, factors, skip, true);
+export const project = <T extends Tensor>(t: T, factors: ModeFactors, skip = -1, allocate?: Allocate): T =>
+  applyToModes(t, factors, skip, true, allocate);
 
 /** G ×₁ U₁ ×₂ U₂ …, in every mode but `skip`: from a core to data. */
 export const expand = <T extends Tensor>(core: T, factors: ModeFactors, skip = -1): T =>

@@ -6,6 +6,7 @@ import {
   hadamard,
   scaleRows,
   selectColumns,
+  sliceColumns,
   stackRows,
   type Matrix,
 } from '../../linalg/index.js';
@@ -24,16 +25,23 @@ import { defineModelStep, modelRound, vectorArray, withArrays, type Fitted, type
 import { classDeviations, classSums } from './scatter.js';
 
 export const USUAL_FEATURES = 200;
+/** Galleries are tried with ever fewer features, by this factor and down to this number. */
+const FEWER = 0.7;
+const LEAST_FEATURES = 10;
 
 /** The options of a method that learns without classes, and recognises them where the data has some. */
 export const recognitionOptions = {
   features: z
     .int()
     .min(1)
-    .default(USUAL_FEATURES)
-    .describe('with classes, predict compares at most this many features, those that separate them best'),
+    .optional()
+    .describe(
+      `with classes, predict compares this many features, those that separate them best (default: up to ${USUAL_FEATURES}, by leaving one out)`,
+    ),
   distance,
 };
+
+type Recognition = z.infer<z.ZodObject<typeof recognitionOptions>>;
 
 /** A row of features for each sample. */
 export type Encoder<Parameters> = (model: Fitted<Parameters>) => (x: Batch) => Matrix;
@@ -50,15 +58,10 @@ type SampleJob = Job<unknown, SampleData>;
 export interface FeatureModel<Parameters> {
   readonly steps: readonly Step[];
   scores(job: SampleJob, model: Fitted<Parameters>): Promise<FeatureScores>;
-  /** The features of all training samples. */
-  gather(job: SampleJob, model: Fitted<Parameters>): Promise<Matrix>;
-  /** Where the data has classes, keeps a gallery: of all features, or of the best by Fisher score. */
-  recognise(
-    job: SampleJob,
-    model: SampleModel<Parameters>,
-    matching: Matching,
-    most?: number,
-  ): Promise<SampleModel<Parameters>>;
+  /** Keeps a gallery of all features. */
+  recognise(job: SampleJob, model: SampleModel<Parameters>, matching: Matching): Promise<SampleModel<Parameters>>;
+  /** Where the data has classes, keeps a gallery of the best features by Fisher score. */
+  recogniseByBest(job: Job<Recognition, SampleData>, model: SampleModel<Parameters>): Promise<SampleModel<Parameters>>;
   abilities(model: ModelData, describe: (model: Fitted<Parameters>) => Section[], more?: SampleFunctions): Abilities;
 }
 
@@ -96,17 +99,34 @@ export function featureModel<Parameters>(encoder: Encoder<Parameters>): FeatureM
     return { energy, fisher: fisherScores(sums, energy, job.data) };
   }
 
+  const galleryOf = async (job: SampleJob, model: Fitted<Parameters>): Promise<Matrix> =>
+    stackRows(await job.map(encodeShard, modelRound(model, null)));
+
   return {
     steps: [sumMoments, encodeShard],
     scores,
-    gather: async (job, model) => stackRows(await job.map(encodeShard, modelRound(model, null))),
-    async recognise(job, model, matching, most) {
-      if (job.data.classCounts.length < 2) return model;
-      if (most !== undefined) {
-        const best = descendingOrder((await scores(job, model)).fisher).slice(0, most);
-        model = withArrays(model, { 'gallery-features': vectorArray(Uint32Array.from(best)) });
+    async recognise(job, model, matching) {
+      return withGallery(model, await galleryOf(job, model), job.data.labels, matching);
+    },
+    async recogniseByBest(job, model) {
+      const {
+        options: { features, distance },
+        data,
+      } = job;
+      if (data.classCounts.length < 2) return model;
+      const best = Uint32Array.from(
+        descendingOrder((await scores(job, model)).fisher).slice(0, features ?? USUAL_FEATURES),
+      );
+      const comparing = (count: number) => withArrays(model, { 'gallery-features': vectorArray(best.slice(0, count)) });
+      const gallery = await galleryOf(job, comparing(best.length));
+      const keeping = (count: number) =>
+        withGallery(comparing(count), sliceColumns(gallery, 0, count), data.labels, { distance });
+      let chosen = keeping(best.length);
+      for (let count = best.length; features === undefined && (count = Math.floor(FEWER * count)) >= LEAST_FEATURES;) {
+        const other = keeping(count);
+        if (other.metrics.trainAccuracy > chosen.metrics.trainAccuracy) chosen = other;
       }
-      return withGallery(model, await job.map(encodeShard, modelRound(model, null)), job.data.labels, matching);
+      return chosen;
     },
     abilities(data, describe, more) {
       const model = data as Fitted<Parameters & GalleryParameters>;

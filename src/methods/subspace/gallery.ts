@@ -11,7 +11,6 @@ import {
   selectRows,
   sliceColumns,
   sliceRows,
-  stackRows,
   type Matrix,
 } from '../../linalg/index.js';
 import type { Section } from '../../model/sections.js';
@@ -133,14 +132,13 @@ export function matcher({
   };
 }
 
-/** Keeps the training samples' features, given shard by shard, and scores each by its nearest other. */
+/** Keeps the training samples' features, and scores each by its nearest other. */
 export function withGallery<Model extends SampleModel>(
   model: Model,
-  parts: readonly Matrix[],
+  gallery: Matrix,
   labels: Uint32Array,
   matching: Matching,
 ): Model {
-  const gallery = stackRows(parts);
   const matchable = { ...model, parameters: { ...model.parameters, matching } };
   const kept = withArrays(matchable, { gallery: matrixArray(gallery), 'gallery-classes': vectorArray(labels) });
   if (labels.length === model.parameters.schema.classes.length) return kept;

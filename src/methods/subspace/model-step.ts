@@ -14,7 +14,7 @@ export type Fitted<Parameters = unknown> = Pick<Learnt<SampleParameters & Parame
 
 export type SampleModel<Parameters = unknown> = Learnt<SampleParameters & Parameters>;
 
-interface Shipped<Args> {
+export interface Shipped<Args> {
   readonly shapes: Readonly<Record<string, readonly number[]>>;
   readonly parameters: SampleParameters;
   readonly args: Args;

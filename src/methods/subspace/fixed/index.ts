@@ -32,7 +32,7 @@ import {
 import type { Batch, SampleData } from '../../../samples/index.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed } from '../../options.js';
-import { featureModel, recognitionOptions, type Encoder } from '../features.js';
+import { featureModel, recognitionOptions, USUAL_FEATURES, type Encoder } from '../features.js';
 import {
   defineModelStep,
   modelRound,
@@ -172,7 +172,7 @@ function fixedMethod<Own extends Options>(
     memory({ shape, labels, shardBytes }, options) {
       const matrices = 8 * sum(sizesOf(options, shape).map(sizeOf));
       return {
-        driver: 5 * matrices + 32 * PROBES * sizeOf(shape) + 24 * labels.length * options.features,
+        driver: 5 * matrices + 32 * PROBES * sizeOf(shape) + 24 * labels.length * (options.features ?? USUAL_FEATURES),
         worker: matrices + 3 * shardBytes,
       };
     },
@@ -190,8 +190,7 @@ function fixedMethod<Own extends Options>(
       };
       return { state: { model: { ...model, metrics } }, metrics, done: true };
     },
-    finish: (job, { model }) =>
-      reduced.recognise(job, model!, { distance: job.options.distance }, job.options.features),
+    finish: (job, { model }) => reduced.recogniseByBest(job, model!),
   };
 }
 

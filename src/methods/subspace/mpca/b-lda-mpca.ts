@@ -30,15 +30,13 @@ import {
   type Learner,
 } from './boosting.js';
 import { coreSteps, describeCores, encodeCores, selectCells } from './cores.js';
-import { coreMemory, loadLabelled, selectedCells } from './index.js';
+import { coreMemory, loadLabelled, selectedCells, SELECTION } from './index.js';
 import { sizeOptions, startProjection, sweepProjection } from './projection.js';
 
 const LEAST_LOSS = 1e-10;
 
 const options = sizeOptions.extend({
-  features: selectedCells
-    .default(180)
-    .describe('keep at most this many cells of the core, those that separate the classes best'),
+  features: selectedCells.default(180).describe(SELECTION),
   perClass: z
     .int()
     .min(1)

@@ -26,7 +26,8 @@ import {
 import {
   matrixArray,
   matrixArrays,
-  project,
+  scratch,
+  type Allocate,
   sizeOf,
   tensor,
   type Batch,
@@ -45,20 +46,20 @@ import {
 } from '../model-step.js';
 import { classDeviations, classMeansGram, classSums } from '../scatter.js';
 import { arraySections, featureTable, rankOneSections, SHOWN, tensorSections } from '../sections.js';
-import { projectionMetrics, sumModeScatter, type Projection } from './projection.js';
+import { projectCentered, projectionMetrics, sumModeScatter, type Projection } from './projection.js';
 
 type SampleJob = Job<unknown, SampleData>;
 
 const coreShapeOf = (model: Fitted): number[] => learntMatrices(model).map(({ columns }) => columns);
 
-const coresOf = (model: Fitted, x: Batch): Batch =>
-  project(centered(x, learntTensor(model, 'mean').values), learntMatrices(model));
+const coresOf = (model: Fitted, x: Batch, allocate?: Allocate): Batch =>
+  projectCentered(x, learntTensor(model, 'mean').values, learntMatrices(model), -1, allocate);
 
 /** `cells` are the features' positions in a core, and `discriminants` combine them. */
 export const encodeCores: Encoder<unknown> = (model) => (x) => {
   const { cells, discriminants } = model.arrays;
-  const cores = asRows(coresOf(model, x));
-  const chosen = cells ? selectColumns(cores, cells.values) : cores;
+  const cores = asRows(coresOf(model, x, scratch()));
+  const chosen = cells ? selectColumns(cores, cells.values) : { ...cores, values: cores.values.slice() };
   return discriminants ? multiply(chosen, learntMatrix(model, 'discriminants')) : chosen;
 };
 

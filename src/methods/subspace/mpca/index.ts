@@ -25,12 +25,12 @@ export const selectedCells = z
   .int()
   .min(1)
   .max(4 * MAX_RANK);
-const selection = 'keep at most this many cells of the core, those that separate the classes best';
+export const SELECTION = 'keep at most this many cells of the core, those that separate the classes best';
 
 const plainOptions = common.extend({ maxIterations: maxIterations(20), ...recognitionOptions });
 
 const selectionOptions = common.extend({
-  features: selectedCells.default(USUAL_FEATURES).describe(selection),
+  features: selectedCells.default(USUAL_FEATURES).describe(SELECTION),
   distance: z
     .enum([...PLAIN_DISTANCES, 'weighted-l1', 'weighted-l2', 'weighted-product', 'weighted-angle'])
     .default('l1')
@@ -41,7 +41,7 @@ const selectionOptions = common.extend({
 const discriminantOptions = common.extend({
   features: selectedCells
     .optional()
-    .describe(`${selection} (default: ${USUAL_FEATURES}, or half of samples less classes)`),
+    .describe(`${SELECTION} (default: ${USUAL_FEATURES}, or half of samples less classes)`),
   ridge: z
     .number()
     .min(0)
@@ -94,10 +94,7 @@ export const mpca: Method<z.infer<typeof plainOptions>, SampleData, Projection> 
       shards: options.shards,
       check: (schema) => checkSizes(options, schema),
     }),
-  async finish(job, projection) {
-    const { distance, features } = job.options;
-    return cores.recognise(job, await selectCells(job, projection, 'energy'), { distance }, features);
-  },
+  finish: async (job, projection) => cores.recogniseByBest(job, await selectCells(job, projection, 'energy')),
   abilities: (model) =>
     cores.abilities(model, describeCores, { reconstruct: ({ x }) => reconstruct(model as Fitted, x) }),
 };

@@ -3,19 +3,22 @@ import { z } from 'zod';
 import { InputError } from '../../../errors.js';
 import { argMax, sliceColumns, sum, symmetricEigen, trace, type Eigen, type Matrix } from '../../../linalg/index.js';
 import {
+  centered,
   defineSampleStep,
   fromFactors,
   modeGram,
   project,
   ranksWithin,
   SAMPLES,
+  scratch,
   sizeOf,
+  tensor,
   toFactors,
 } from '../../../samples/index.js';
-import type { SampleData, SampleSchema } from '../../../samples/index.js';
+import type { Allocate, Batch, SampleData, SampleSchema } from '../../../samples/index.js';
 import type { Job } from '../../method.js';
 import { modeRanks } from '../../options.js';
-import { centeredView, requireScatter, requireShortModes } from '../scatter.js';
+import { requireScatter, requireShortModes } from '../scatter.js';
 
 const USUAL_ENERGY = 0.97;
 const share = z.number().gt(0).max(1).optional();
@@ -45,12 +48,29 @@ export function checkSizes({ rank, energy, compression }: SizeOptions, { shape }
   requireShortModes(shape);
 }
 
+/** Projects the samples less their mean. It centres last, when there are fewest cells. */
+export function projectCentered(
+  x: Batch,
+  mean: Float64Array,
+  factors: readonly Matrix[],
+  skip = -1,
+  allocate?: Allocate,
+): Batch {
+  const projected = project(x, factors, skip, allocate);
+  return centered(
+    projected,
+    project(tensor(x.shape, mean), factors, skip).values,
+    projected === x ? undefined : projected.values,
+  );
+}
+
 export const sumModeScatter = defineSampleStep(
   'mode-scatter',
-  (samples, factors, args: { modes: number[]; projected: boolean }) => {
-    const x = centeredView(samples, factors);
+  ({ x }, factors, args: { modes: number[]; projected: boolean }) => {
+    const mean = factors.mean0 as Float64Array;
+    const whole = args.projected ? undefined : centered(x, mean, scratch()(x.values.length));
     return args.modes.map((mode) =>
-      modeGram(args.projected ? project(x, fromFactors(factors, x.shape), mode) : x, mode),
+      modeGram(whole ?? projectCentered(x, mean, fromFactors(factors, x.shape), mode, scratch()), mode),
     );
   },
 );

@@ -15,7 +15,7 @@ import {
   type SampleData,
 } from '../../../samples/index.js';
 import type { Iteration, Job } from '../../method.js';
-import { maxIterations, seed } from '../../options.js';
+import { maxIterations, seed, tolerance } from '../../options.js';
 import { totalScatter } from '../scatter.js';
 import { Network, type Architecture, type Outcome } from './network.js';
 
@@ -50,6 +50,7 @@ export const trainingOptions = z.strictObject({
     .min(0)
     .default(10)
     .describe('stop after this many epochs without a better validation loss; 0 never stops early'),
+  tolerance: tolerance(0.005).describe('a validation loss is better if it is lower by this share'),
   shards,
   seed,
   maxIterations: maxIterations(100).describe('stop after this many epochs'),
@@ -174,7 +175,7 @@ export async function trainEpoch(job: TrainingJob, state: Training, epoch: numbe
   }
   const held = validation.length > 0 ? await assess(job, state, weights, validation, false) : undefined;
   const loss = held ? held.loss / validation.length : trainLoss;
-  const best = loss < state.best.loss ? { epoch, loss, weights } : state.best;
+  const best = loss < (1 - job.options.tolerance) * state.best.loss ? { epoch, loss, weights } : state.best;
   const stale = epoch - best.epoch;
   return {
     state: { ...state, weights, velocity, best, rate: stale > 0 && stale % 2 === 0 ? state.rate / 2 : state.rate },

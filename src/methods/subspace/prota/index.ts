@@ -109,7 +109,7 @@ function finishWith(job: ProtaJob, factors: readonly Matrix[], gain: Matrix, met
     sizes: vectorArray(Float64Array.from(order, (component) => sizes[component])),
   };
   const model = sampleModel(job.data, arrays, {}, { ...metrics, features: order.length });
-  return latent.recognise(job, model, { distance: job.options.distance }, job.options.features);
+  return latent.recogniseByBest(job, model);
 }
 
 const shared: Pick<

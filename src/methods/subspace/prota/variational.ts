@@ -35,7 +35,8 @@ const PRUNED_BELOW = 1e-8;
 
 export function startPosterior(data: SampleData, scatter: number, rank: number, random: Random): Posterior {
   const variance = scatter / cellsOf(data);
-  const deviation = variance ** (0.5 / data.shape.length);
+  // Together the components start as large as the data. Larger ones would nearly all be pruned in the first steps.
+  const deviation = (variance / rank) ** (0.5 / data.shape.length);
   const factors = data.shape.map((length) => matrixOf(length, rank, () => deviation * random.normal()));
   return { factors, covariances: factors.map(() => matrix(rank, rank)), precision: 1 / variance, power: 0 };
 }

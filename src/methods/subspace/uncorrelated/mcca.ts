@@ -7,6 +7,7 @@ import {
   cholesky,
   columnOf,
   columnSums,
+  stackRows,
   svd,
   descendingOrder,
   gram,
@@ -178,7 +179,7 @@ export const mcca: Method<Options, SampleData, Extraction & { readonly scatters:
     const { data, options } = job;
     const model = pairModel(data, state, options);
     if (data.classCounts.length < 2) return model;
-    return withGallery(model, await job.map(encodeFirstView, modelRound(model, null)), data.labels, {
+    return withGallery(model, stackRows(await job.map(encodeFirstView, modelRound(model, null))), data.labels, {
       distance: options.distance,
     });
   },

@@ -59,9 +59,10 @@ export const umpca: Method<z.infer<typeof options>, SampleData, Extraction & { r
       },
     }),
   finish(job, { tracks: [track] }) {
-    const { sort, distance, features } = job.options;
-    const model = projectionModel(job.data, [sort ? reordered(track, descendingOrder(track.objectives)) : track]);
-    return projections.recognise(job, model, { distance }, features);
+    const model = projectionModel(job.data, [
+      job.options.sort ? reordered(track, descendingOrder(track.objectives)) : track,
+    ]);
+    return projections.recogniseByBest(job, model);
   },
   abilities: (model) => projectionAbilities(model, 'scatter'),
 };

@@ -29,12 +29,14 @@ const LONGEST_MODE = 1024;
 
 const position = z.int().min(1);
 
+export const components = z
+  .tuple([position, position])
+  .refine(([first, last]) => first <= last, 'the first is after the last')
+  .optional()
+  .describe("the first and the last of each mode's axes to compare, such as 2,6 (default: all)");
+
 const options = z.strictObject({
-  components: z
-    .tuple([position, position])
-    .refine(([first, last]) => first <= last, 'the first is after the last')
-    .optional()
-    .describe("the first and the last of each mode's axes to compare, such as 2,6 (default: all)"),
+  components,
   whole: z.boolean().default(false).describe('the array is one tensor, not a set of samples'),
   shards,
   seed,

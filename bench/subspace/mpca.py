@@ -1,0 +1,44 @@
+# MPCA in NumPy, as the peer of speed.mjs: the same sweeps, and the same ranking of the core's cells by their scatter.
+import json, sys, time
+
+import numpy as np
+
+path, sweeps, runs = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+images = np.load(path)["x"].astype(np.float64)
+
+
+def gram(rows):
+    rows = rows.reshape(-1, rows.shape[-1])
+    return rows.T @ rows
+
+
+def leading(scatter, rank=None):
+    values, vectors = np.linalg.eigh(scatter)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    rank = rank or int(np.searchsorted(np.cumsum(values), 0.97 * values.sum())) + 1
+    return np.ascontiguousarray(vectors[:, :rank])
+
+
+def times(x, factor):
+    return (x.reshape(-1, x.shape[-1]) @ factor).reshape(*x.shape[:-1], -1)
+
+
+def fit():
+    x = images - images.mean(axis=0)
+    left, right = leading(gram(x.transpose(0, 2, 1))), leading(gram(x))
+    for _ in range(sweeps):
+        left = leading(gram(times(x, right).transpose(0, 2, 1)), left.shape[1])
+        right = leading(gram(left.T @ x), right.shape[1])
+    cores = left.T @ times(x, right)
+    scatter = np.einsum("sij,sij->ij", cores, cores)
+    np.argsort(-scatter, axis=None)
+    return float(np.sqrt(1 - scatter.sum() / np.vdot(x, x)))
+
+
+wall, processor = [], []
+for _ in range(runs):
+    began = time.perf_counter(), time.process_time()
+    error = fit()
+    wall.append(time.perf_counter() - began[0])
+    processor.append(time.process_time() - began[1])
+print(json.dumps({"wall": min(wall), "processor": min(processor), "relativeError": error}))
