@@ -28,6 +28,8 @@ export interface EmbeddedOptions {
   readonly signal?: AbortSignal;
   readonly authorize?: RunOptions['authorize'];
   readonly onEvent?: (event: RunEvent) => void;
+  /** Awaited while `checkpointFolder` still stands, so that a fit whose model cannot be saved can resume. */
+  readonly onResult?: (result: RunResult) => Promise<void>;
 }
 
 function parseSpec(given: JobSpecInput): JobSpec {
@@ -97,9 +99,11 @@ export async function fitEmbedded(given: JobSpecInput, options: EmbeddedOptions 
     options.onEvent?.(event);
   };
   try {
-    return await runOnThreads(spec, sizes, folder.path, { ...options, onEvent });
+    const result = await runOnThreads(spec, sizes, folder.path, { ...options, onEvent });
+    await options.onResult?.(result);
+    return result;
   } catch (error) {
-    // A fit that diverged would only do so again. After anything else, such as a bad test file, the work is kept.
+    // A fit that diverged would only do so again. After anything else, such as a full disk, the work is kept.
     keep = checkpointed && !(error instanceof FitError);
     throw error;
   } finally {

@@ -26,6 +26,7 @@ function itemOf(field: Field, position: number): Field {
 }
 
 function placeholderOf(field: Field): string {
+  if (typeof field.placeholder === 'string') return `${field.placeholder}${field.type === 'array' ? ',…' : ''}`;
   const forms = alternativesOf(field).map((form) => {
     const words = wordsOf(form);
     if (words) return words.join('|');
@@ -34,7 +35,7 @@ function placeholderOf(field: Field): string {
     const item = (position: number): string => placeholderOf({ file: field.file, ...itemOf(form, position) });
     if (form.type === 'array') return form.prefixItems?.map((_, position) => item(position)).join() ?? `${item(0)},…`;
     if (form.type === 'object') return `MODE=${item(0)}`;
-    return (field.placeholder as string | undefined) ?? (field.file ? 'FILE' : 'NAME');
+    return field.file ? 'FILE' : 'NAME';
   });
   return [...new Set(forms)].join('|');
 }

@@ -2,7 +2,7 @@
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import type { RunEvent } from '../coordinator/runs/types.js';
+import type { RunEvent, RunResult } from '../coordinator/runs/types.js';
 import type { JobSpecInput } from '../proto/job-spec.js';
 import { InputError } from '../src/errors.js';
 import { STANDARD_INPUT, type DataSource } from '../src/io/source.js';
@@ -59,6 +59,12 @@ export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<M
     if (event.history.length > 0) onNote(`resuming after iteration ${event.history.length}`);
     onStart?.(event.maxIterations);
   };
+  const source = settings.temporaryInput ? undefined : recordOfSource(spec.input);
+  const modelOf = ({ model, loadSeconds }: RunResult): ModelData => ({
+    ...model,
+    metrics: { ...model.metrics, loadSeconds },
+    source: model.privacy ? undefined : source,
+  });
   const result = await fitEmbedded(spec, {
     workers,
     threads,
@@ -68,10 +74,7 @@ export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<M
     signal,
     authorize,
     onEvent,
+    onResult: out === undefined ? undefined : (fitted) => saveModel(modelOf(fitted), out),
   });
-  const metrics = { ...result.model.metrics, loadSeconds: result.loadSeconds };
-  const source = settings.temporaryInput || result.model.privacy ? undefined : recordOfSource(spec.input);
-  const model = { ...result.model, metrics, source };
-  if (out !== undefined) await saveModel(model, out);
-  return model;
+  return modelOf(result);
 }

@@ -26,8 +26,10 @@ export async function define(command: Command, argv: readonly string[]): Promise
       })
         .finally(() => progress?.end())
         .catch((error: unknown) => {
-          const resumable = error instanceof Interrupted && out !== undefined && existsSync(checkpointFolderOf(out));
-          throw resumable ? new Error('interrupted; run the same command with --resume to go on') : error;
+          if (out === undefined || !existsSync(checkpointFolderOf(out))) throw error;
+          if (error instanceof Interrupted) throw new Error('interrupted; run the same command with --resume to go on');
+          if (progress) notify(`the fit is kept in ${checkpointFolderOf(out)}; mend what follows, then add --resume`);
+          throw error;
         });
       await printSummary(model, json);
     });

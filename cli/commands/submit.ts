@@ -46,7 +46,7 @@ async function reportEnd({ client, json }: Session, { id, state, error }: Job, o
   }
   if (out !== undefined) await client.download(id, out);
   const manifest = await client.manifest(id);
-  await (json ? printJson({ id, ...summarize(manifest) }) : printSummary(manifest, false));
+  await (json ? printJson({ id, state, ...summarize(manifest) }) : printSummary(manifest, false));
 }
 
 const KUBERNETES_FLAGS = {

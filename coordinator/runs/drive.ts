@@ -72,6 +72,7 @@ class Drive {
     const stored = await readManifest(site.store, this.notify);
     if (method.privacy) await this.authorize(method.privacy, stored !== undefined);
     const manifest = stored ?? (await createManifest(site.store, this.load));
+    if (spec.test) await method.checkTest?.(spec.test, manifest.data);
     const sizes = manifest.groups.flatMap(([, partitions]) => partitions.map(({ bytes }) => bytes));
     const estimate = {
       ...method.memory(manifest.data, this.options),

@@ -1,6 +1,5 @@
 import { InputError } from '../errors.js';
 import { fieldsOf } from './line-cursor.js';
-import { PACKED_PARTS } from './packed-parts.js';
 import { nameOf, type DataSource } from './source.js';
 import { TOOLBOX_TYPES } from './tensor-toolbox.js';
 import { readBytes, readText } from './text-file.js';
@@ -40,9 +39,6 @@ async function firstOf(chunks: AsyncIterable<Buffer>): Promise<string> {
   for await (const chunk of chunks) return chunk.toString('latin1', 0, 1 << 16);
   return '';
 }
-
-export const isPackOfParts = async (source: DataSource): Promise<boolean> =>
-  (await firstOf(readBytes(source))).startsWith(PACKED_PARTS);
 
 function binaryFormat(start: string, name: string): BinaryFormat | undefined {
   const foreign = FOREIGN.find(([signature]) => start.startsWith(signature))?.[1];

@@ -2,12 +2,11 @@ import { InputError } from '../errors.js';
 import type { Notify } from '../model/model.js';
 import { withoutRepeats } from '../notes.js';
 import type { EntryBatch, EntryHeader, EntryRequest } from './entry-batch.js';
-import { declaredFormat, detectFormat, isBinary, isPackOfParts } from './formats.js';
+import { declaredFormat, detectFormat, isBinary } from './formats.js';
 import { readFrostt } from './frostt.js';
 import { sideOf } from './holdout.js';
 import { LineCursor } from './line-cursor.js';
 import { readMatrixMarket } from './matrix-market.js';
-import { unpackParts } from './packed-parts.js';
 import { listParts, type Part } from './parts.js';
 import { nameOf, type DataSource } from './source.js';
 import { openTable } from './table/open-table.js';
@@ -46,12 +45,12 @@ async function* readPart(
   if (table) yield* tableEntries(withConstants(table, part.constants ?? []), source, request, notify);
 }
 
-async function* partsOf(given: DataSource, folder: WorkingFolder, notify: Notify): AsyncGenerator<Part> {
+async function partsOf(given: DataSource, folder: WorkingFolder, notify: Notify): Promise<Part[]> {
   const source = await unpiped(given, folder);
   const parts = await listParts(source);
   if (parts.length > 1)
     notify(`${nameOf(source)}: reading ${parts.length} files, ${nameOf(parts[0])} to ${nameOf(parts.at(-1)!)}.`);
-  yield* parts.length === 1 && (await isPackOfParts(parts[0])) ? unpackParts(parts[0], folder) : parts;
+  return parts;
 }
 
 /** Later parts must have the first one's columns, and spell their times as it does. */
@@ -81,7 +80,7 @@ export async function* readEntries(
   const folder = new WorkingFolder(request.scratchFolder);
   let first: EntryBatch | undefined;
   try {
-    for await (const part of partsOf({ ...source, encoding }, folder, notifyOnce)) {
+    for (const part of await partsOf({ ...source, encoding }, folder, notifyOnce)) {
       const [settled, asked] = first ? likeFirst(part, request, first.header) : [part, request];
       for await (const batch of readPart(settled, asked, folder, notifyOnce)) {
         first ??= batch;

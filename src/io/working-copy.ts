@@ -25,7 +25,7 @@ export class WorkingFolder {
   }
 }
 
-export async function saveBytes(chunks: AsyncIterable<Buffer> | Iterable<Buffer>, path: string): Promise<string> {
+async function saveBytes(chunks: AsyncIterable<Buffer>, path: string): Promise<string> {
   const file = await open(path, 'w', 0o600);
   try {
     for await (const chunk of chunks) await file.appendFile(chunk);

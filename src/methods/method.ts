@@ -142,6 +142,8 @@ export interface Method<Options extends CommonOptions = CommonOptions, Data = un
   /** Reads the input into blocks and returns what the driver needs to know of it. The same input gives the same bytes. */
   load(source: DataSource, options: Options, blocks: BlockWriter, notify: Notify, vault?: Vault): Promise<Data>;
   memory(data: Data, options: Options): MemoryNeed;
+  /** Refuses a test file that could not be scored, before a long fit is spent on it. */
+  checkTest?(test: DataSource, data: Data): Promise<void>;
 
   // The driver. All it carries from one call to the next is the state, which is therefore the checkpoint. A call
   // leaves the state that it was given as it was.

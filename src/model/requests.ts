@@ -3,7 +3,7 @@ import { z } from 'zod';
 
 export const MAX_TOP = 100_000;
 
-const label = z.union([z.string(), z.number()]);
+const label = z.union([z.string(), z.number()]).meta({ placeholder: 'LABEL' });
 const labels = z.record(z.string(), label);
 const top = (fallback: number, meaning: string): z.ZodDefault<z.ZodInt> =>
   z.int().min(1).max(MAX_TOP).default(fallback).describe(meaning);

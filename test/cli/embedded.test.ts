@@ -144,6 +144,15 @@ describe('an interrupted fit', () => {
     expect(events('phase').map(({ phase }) => phase)).not.toContain('loading');
   });
 
+  it('can resume after its model could not be saved', async () => {
+    const own = join(folder, 'unsaved');
+    const onResult = () => Promise.reject(new Error('the disk is full'));
+    await expect(fitEmbedded({ ...job, checkpointSeconds: 0 }, { checkpointFolder: own, onResult })).rejects.toThrow(
+      'full',
+    );
+    expect(fingerprint((await fitEmbedded(job, { checkpointFolder: own, resume: true })).model)).toEqual(expected);
+  });
+
   it('ends with the bytes of an undisturbed fit, and removes its folder', async () => {
     const own = join(folder, 'finished');
     await interrupt({ ...job, checkpointSeconds: 0 }, { checkpointFolder: own });

@@ -11,6 +11,7 @@ import { finishRows } from './result.js';
 import { updateRows } from './rows.js';
 import { isHoldingOut } from './schedule.js';
 import { measuredSweep } from './sweep.js';
+import { checkTest } from './test-file.js';
 
 const missing = z.enum(['unknown', 'zero']).default('unknown').describe('what a cell with no entry holds');
 
@@ -35,5 +36,6 @@ export const cpAls: Method<CompletionOptions, CompletionData, ZeroState> = {
   },
 
   finish: (job, state) => (job.options.missing === 'zero' ? finishZero(job, state) : finishRows(job, state)),
+  checkTest,
   abilities: completionAbilities,
 };

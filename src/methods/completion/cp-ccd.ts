@@ -17,6 +17,7 @@ import { loadProblem, type CompletionData, trainingEntries, unitsOf, type Comple
 import { finishRows } from './result.js';
 import { isHoldingOut, measure } from './schedule.js';
 import { fittedPart, modelArgs, modelFactors } from './shard-design.js';
+import { checkTest } from './test-file.js';
 
 interface State extends CpState {
   readonly tick: number;
@@ -204,5 +205,6 @@ export const cpCcd: Method<CompletionOptions, CompletionData, State> = {
   },
 
   finish: finishRows,
+  checkTest,
   abilities: completionAbilities,
 };

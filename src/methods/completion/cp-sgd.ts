@@ -20,6 +20,7 @@ import { isHoldingOut, measure } from './schedule.js';
 import { countsName, descendCell, scoreCell, sumCellErrors, type DescentArgs } from './sgd-steps.js';
 import { fittedPart, modelArgs, modelFactors } from './shard-design.js';
 import type { Fit } from './sweep.js';
+import { checkTest } from './test-file.js';
 
 const FIRST_RATE = 4;
 const LAST_RATE = 0.5;
@@ -189,5 +190,6 @@ export const cpSgd: Method<CompletionOptions, CompletionData, CpState> = {
     };
     return resultOf(job, { model }, progress, await job.sum(scoreCell, round));
   },
+  checkTest,
   abilities: completionAbilities,
 };

@@ -9,6 +9,7 @@ import { loadProblem, type CompletionData } from './problem.js';
 import { finishRows } from './result.js';
 import { advance, isHoldingOut, type Progress } from './schedule.js';
 import { measuredSweep, type Fit } from './sweep.js';
+import { checkTest } from './test-file.js';
 import { givenRanks, tuckerFields, tuckerMemory, tuckerSteps } from './tucker.js';
 import { compress, startTucker } from './tucker-start.js';
 
@@ -36,5 +37,6 @@ export const tuckerAls: Method<CompletionOptions, CompletionData, { readonly fit
     },
 
     finish: finishRows,
+    checkTest,
     abilities: completionAbilities,
   };

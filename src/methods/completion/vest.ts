@@ -15,6 +15,7 @@ import { finishRows, sparsityOf } from './result.js';
 import { rotated } from './rotation.js';
 import { advance, begin, isHoldingOut, lastRefinement, record, type Progress } from './schedule.js';
 import { measuredSweep, type Fit } from './sweep.js';
+import { checkTest } from './test-file.js';
 import { givenRanks, tuckerFields, tuckerMemory, tuckerSteps } from './tucker.js';
 import { compress, firstTucker, startTucker } from './tucker-start.js';
 
@@ -140,5 +141,6 @@ export const vest: Method<Options, CompletionData, State> = {
     state.pruning ? fitSparse(job, state, state.pruning, iteration) : fitDense(job, state, iteration),
 
   finish: finishRows,
+  checkTest,
   abilities: completionAbilities,
 };

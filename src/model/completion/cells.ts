@@ -6,6 +6,7 @@ import { nameOf, type DataSource } from '../../io/source.js';
 import type { Labels } from '../../tensor/entries.js';
 import type { Notify, Seen } from '../model.js';
 import type { Completer } from './completer.js';
+import type { Factorization } from './factorization.js';
 
 export interface Cells {
   readonly size: number;
@@ -30,19 +31,19 @@ export function forEachCell(rows: Cells['rows'], visit: (cell: Int32Array, posit
   }
 }
 
-function batchesOf(
-  { factorization, modeNames }: Completer,
+export function batchesOf(
+  { reading, valueName, modes }: Pick<Factorization, 'reading' | 'valueName' | 'modes'>,
   source: DataSource,
   values: 'required' | 'ignored',
   notify: Notify,
 ): AsyncIterable<EntryBatch> {
-  const { reading, valueName, modes } = factorization;
-  const labels = modes.map((mode) => mode.labels);
+  const [modeNames, labels] = [modes.map((mode) => mode.name), modes.map((mode) => mode.labels)];
   return readEntries({ ...reading, ...source }, { modes: modeNames, labels, valueName, values }, notify);
 }
 
 export async function* readCells(completer: Completer, source: DataSource, notify: Notify): AsyncGenerator<Cells> {
-  for await (const { labels } of batchesOf(completer, source, 'ignored', notify)) yield cellsOf(completer, labels);
+  for await (const { labels } of batchesOf(completer.factorization, source, 'ignored', notify))
+    yield cellsOf(completer, labels);
 }
 
 function withoutMissing({ labels, size, values = new Float64Array(size).fill(NaN) }: EntryBatch): {
@@ -61,7 +62,7 @@ export async function* readObservations(
   notify: Notify,
 ): AsyncGenerator<Observations> {
   const merged = new Map<string, number>();
-  for await (const batch of batchesOf(completer, source, 'required', notify)) {
+  for await (const batch of batchesOf(completer.factorization, source, 'required', notify)) {
     const { labels, values } = withoutMissing(batch);
     const rule = completer.factorization.reading?.duplicates ?? (batch.header.counted ? 'sum' : 'mean');
     if (rule !== 'sum' && rule !== 'last') {
@@ -80,7 +81,11 @@ export async function* readObservations(
 }
 
 export const noEntries = (source: DataSource): InputError =>
-  new InputError(`${nameOf(source)} has no row with a value; give a file in the form of the training data`);
+  new InputError(
+    source.heldOut
+      ? `--holdout ${source.holdout} sets no cell of ${nameOf(source)} aside; raise it, or leave it out`
+      : `${nameOf(source)} has no row with a value; give a file in the form of the training data`,
+  );
 
 function concatenate<Values extends Int32Array | Float32Array>(
   parts: readonly ArrayLike<number>[],

@@ -10,6 +10,7 @@ import { InputError } from '../../errors.js';
 import { labelVector } from '../array-file.js';
 import { toCsv, type CsvStyle } from '../csv.js';
 import type { Rows } from '../model.js';
+import { distinctNames } from '../records.js';
 import { replaceFile } from './write-file.js';
 
 type Batches = AsyncIterable<Rows> | Iterable<Rows>;
@@ -22,10 +23,6 @@ export interface RowStyle extends CsvStyle {
 const holdsLabels = ({ header, columns }: Rows, column: number, { modes }: RowStyle): boolean =>
   !ArrayBuffer.isView(columns[column]) ||
   (columns[column] instanceof Float64Array && !!modes?.includes(header[column]));
-
-/** A mode may be called "prediction" too, and typed formats need distinct names. */
-const distinctNames = (header: readonly string[]): string[] =>
-  header.map((name, column) => (header.lastIndexOf(name) === column ? name : `${name}_${column + 1}`));
 
 async function saveArrow(batches: Batches, path: string, style: RowStyle): Promise<void> {
   async function* recordBatches(): AsyncGenerator<arrow.RecordBatch> {

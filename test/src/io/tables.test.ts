@@ -1,7 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { withOneFile } from '../../../src/io/packed-parts.js';
 import { fileWriter, readRows, refusalOf, rowsOf } from '../../support/entries.js';
 import { temporaryFolder } from '../../support/files.js';
 
@@ -249,12 +248,10 @@ describe('parts', () => {
     expect(await refusalOf(rowsOf(join(folder, '*.tns')))).toMatch(/No file matches/);
   });
 
-  test('take columns from the names of their folders, also when packed into one file', async () => {
+  test('take columns from the names of their folders', async () => {
     write('hive/city=Oslo/0.csv', 'b,v\ny,1\n');
     const hive = dirname(dirname(write('hive/city=S%C3%A3o Paulo/0.csv', 'b,v\ny,2\n')));
     expect((await rowsOf(hive)).join(' ')).toBe('Oslo,y,1 São Paulo,y,2');
-    expect(await withOneFile(hive, rowsOf)).toEqual(await rowsOf(hive));
-    expect(await withOneFile(folder, rowsOf)).toEqual(both);
   });
 
   test('that do not match are refused by name', async () => {
