@@ -52,7 +52,8 @@ test('"up" and "submit" give the model and the JSON of "fit", and a restart keep
   );
   expect(remote.status, remote.stderr).toBe(0);
   const timeless = (text) => JSON.parse(text, (key, value) => (/seconds$/i.test(key) ? 0 : value));
-  const { id, ...summary } = timeless(remote.stdout);
+  const { id, state, ...summary } = timeless(remote.stdout);
+  expect(state).toBe('succeeded');
   expect(summary).toEqual(timeless(local.stdout));
   expect(arrayDigests(join(folder, 'remote'))).toEqual(arrayDigests(join(folder, 'local')));
 
