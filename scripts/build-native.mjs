@@ -75,6 +75,8 @@ try {
   await buildAll();
 } catch (error) {
   if (!process.argv.includes('--optional')) throw error;
-  console.error(error.code === 'ENOENT' ? `No C++ compiler was found (${compiler}).` : error.message);
+  console.error(
+    error.code === 'ENOENT' && error.path === compiler ? `No C++ compiler was found (${compiler}).` : error.message,
+  );
   console.error('WARNING: the native kernels were not built. Lacuna will run on its much slower TypeScript kernels.');
 }
