@@ -46,6 +46,7 @@ export const COMMANDS: Readonly<Record<string, Readonly<Record<string, Entry>>>>
       summary: 'print each sample as the model rebuilds it',
       load: () => import('./commands/reconstruct.js'),
     },
+    forecast: { summary: 'carry a time series on past its end', load: () => import('./commands/forecast.js') },
     inspect: { summary: 'print what the model learnt', load: () => import('./commands/inspect.js') },
     report: { summary: 'write a page of curves, heat maps and tables', load: () => import('./commands/report.js') },
     export: {

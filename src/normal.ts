@@ -9,7 +9,7 @@ const FRACTION_DEPTH = 120;
 function centralShare(z: number): number {
   let sum = 0;
   for (let [term, odd] = [z, 3]; sum + term !== sum; odd += 2) [sum, term] = [sum + term, (term * z * z) / odd];
-  return Math.exp(logDensity(z)) * sum;
+  return normalDensity(z) * sum;
 }
 
 /** P(Z > z) = φ(z) / (z + 1 / (z + 2 / (z + …))). */
@@ -18,6 +18,11 @@ function logTail(z: number): number {
   for (let depth = FRACTION_DEPTH; depth > 0; depth--) fraction = z + depth / fraction;
   return logDensity(z) - Math.log(fraction);
 }
+
+export const normalDensity = (z: number): number => Math.exp(logDensity(z));
+
+/** Φ(z) to within about 1e-14, where the tails' own digits do not matter. */
+export const normalCdf = (z: number): number => (Math.abs(z) < 8 ? 0.5 + centralShare(z) : +(z > 0));
 
 /** log Φ(z). */
 export function logNormalCdf(z: number): number {

@@ -98,6 +98,12 @@ export class Model {
     return this.stream(data, (source) => reconstruct(source, this.notify));
   }
 
+  /** A row for each cell of each step past the end of the training series. */
+  *forecast(options: Request<'forecastRequest'> = {}): Generator<Row> {
+    const request = checkSettings(requests.forecastRequest, options);
+    for (const rows of abilityOf(this.model, 'forecast')(request)) yield* recordsOf(rows);
+  }
+
   /** Every cell that was not seen, or those of the slice `where`. */
   async *complete({ seen, ...options }: Request<'completeRequest'> & SeenOption = {}): AsyncGenerator<Row> {
     const [complete, request] = [abilityOf(this.model, 'complete'), checkSettings(requests.completeRequest, options)];

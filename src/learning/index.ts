@@ -4,3 +4,4 @@ export * from './neighbours.js';
 export * from './scores.js';
 export * from './distances.js';
 export * from './transport.js';
+export * from './svm.js';

@@ -6,6 +6,7 @@ import type {
   AnomaliesRequest,
   CompleteRequest,
   EvaluateRequest,
+  ForecastRequest,
   PredictRequest,
   RecommendRequest,
   SimilarRequest,
@@ -76,6 +77,8 @@ export interface Abilities {
   reconstruct?(data: DataSource, notify: Notify): AsyncIterable<Rows>;
   /** Scores on held-out data, such as `rmse`. A fit with a test file reports each with a prefix: `testRmse`. */
   evaluate?(data: DataSource, notify: Notify): Promise<Metrics>;
+  /** A row for each cell of each step past the end of the training series. */
+  forecast?(request: ForecastRequest): Iterable<Rows>;
   /** Predictions for cells held in memory, each a label for every mode. */
   predictCells?(cells: readonly (readonly (string | number | bigint)[])[], notify: Notify): Float64Array;
   /** What a person should see of the model. Metrics, training curves and heat maps of matrices are shown without it. */

@@ -22,7 +22,7 @@ const COMMANDS = [
   'transform',
   'reconstruct',
   'evaluate',
-  'complete',
+  'forecast', 'complete',
   'recommend',
   'similar',
   'anomalies',

@@ -39,6 +39,11 @@ export const similarRequest = z.strictObject({
 
 export const anomaliesRequest = z.strictObject({ top: top(20, 'how many to list') });
 
+export const forecastRequest = z.strictObject({
+  horizon: z.int().min(1).max(10_000).default(1).describe('how many steps past the end of the series'),
+  interval,
+});
+
 export const evaluateRequest = z.strictObject({
   top: top(10, 'the k of recall and NDCG at k'),
   mode: z.string().optional().describe('the mode to rank (default: the longest)'),
@@ -51,4 +56,5 @@ export type CompleteRequest = z.infer<typeof completeRequest>;
 export type RecommendRequest = z.infer<typeof recommendRequest>;
 export type SimilarRequest = z.infer<typeof similarRequest>;
 export type AnomaliesRequest = z.infer<typeof anomaliesRequest>;
+export type ForecastRequest = z.infer<typeof forecastRequest>;
 export type EvaluateRequest = z.infer<typeof evaluateRequest>;

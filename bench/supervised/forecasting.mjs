@@ -1,0 +1,57 @@
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { fromRows, squaredDistance } from '../../dist/src/linalg/index.js';
+import { loadMethod } from '../../dist/src/methods/registry.js';
+import { filter } from '../../dist/src/methods/supervised/mlds/kalman.js';
+import { Random } from '../../dist/src/random.js';
+import { asRows, batch, expand, project, sampleOf, sliceBatch } from '../../dist/src/samples/index.js';
+import { archive, fit, publicData, range, report, support } from '../decompositions/support.mjs';
+import { effortOf, evaluate } from './support.mjs';
+
+const rmse = (a, b) => Math.sqrt(squaredDistance(a.values, b.values) / a.values.length);
+
+export async function mlds() {
+  const { x, system } = support.dynamicalSeries(new Random(1), 1100, [6, 10], [2, 4]);
+  const [past, future] = [sliceBatch(x, 0, 1000), sliceBatch(x, 1000, 1100)];
+  const expected = filter(system, asRows(project(x, system.loadings))).before.slice(1000, 1100);
+  const predicted = expand(batch(100, [2, 4], fromRows(expected.map(({ mean }) => mean)).values), system.loadings);
+  const squares = squaredDistance(past.values, new Float64Array(past.values.length));
+  const logLikelihood = filter(system, asRows(project(past, system.loadings))).partialLikelihood - squares / 2;
+  report('the true system', { rmse: rmse(predicted, future), logLikelihood: logLikelihood.toFixed(0) });
+  for (const [title, shape, rank] of [['mlds', [6, 10], [2, 4]], ['mlds, ranks chosen', [6, 10]], ['unstructured', [60], 8]]) {
+    const [training, test] = [past, future].map((part) => archive({ x: { ...part, shape } }));
+    const model = await fit('mlds', training, { rank, center: false });
+    const reached = model.history.findIndex((entry) => entry.logLikelihood >= logLikelihood) + 1;
+    const figures = { rmse: (await evaluate(model, test)).rmse, logLikelihood: model.logLikelihood.toFixed(0) };
+    report(title, { ...figures, 'passes the truth at': reached || 'never', parameters: model.metrics.parameterCount, ...effortOf(model) });
+  }
+}
+
+/** Days × stations × ten-minute intervals. The file leaves zeros out. */
+function metroDays() {
+  const days = batch(25, [80, 108]);
+  const lines = gunzipSync(readFileSync(publicData('../sparse/hangzhou-metro.tns.gz'))).toString().trim().split('\n');
+  for (const [station, day, interval, passengers] of lines.map((line) => line.split(' ').map(Number))) {
+    sampleOf(days, day - 1).values[(station - 1) * 108 + interval - 1] = passengers;
+  }
+  return days;
+}
+
+export async function metro() {
+  const days = metroDays();
+  for (const [known, end] of [[18, 25], [21, 25]]) {
+    const [future, horizon] = [sliceBatch(days, known, end), end - known];
+    const model = await fit('mlds', archive({ x: sliceBatch(days, 0, known) }), {});
+    const forecast = [...(await loadMethod('mlds')).abilities(model).forecast({ horizon })].map(({ columns }) => columns.at(-1));
+    const always = (frame) => fromRows(range(horizon).map(() => frame));
+    report(`mlds, Hangzhou metro, days ${known + 1} to ${end}`, {
+      forecast: rmse(fromRows(forecast), future),
+      'the last day': rmse(always(sampleOf(days, known - 1).values), future),
+      'the mean day': rmse(always(model.arrays.mean.values), future),
+      'a week before': rmse(sliceBatch(days, known - 7, end - 7), future),
+      ...effortOf(model),
+    });
+    const { rmse: ahead, repeatLastRmse } = await evaluate(model, archive({ x: future }));
+    report('  one day ahead', { mlds: ahead, 'the day before': repeatLastRmse });
+  }
+}

@@ -1,0 +1,105 @@
+import { dot, norm, squaredDistance } from '../../dist/src/linalg/index.js';
+import { Random } from '../../dist/src/random.js';
+import { archive, fit, report, support } from '../decompositions/support.mjs';
+import { effortOf, evaluate, reportMeans } from './support.mjs';
+
+const { cauchy, linearSamples, picture, relativeError } = support;
+
+/** The 64 × 64 design of the CP and quantile papers. */
+function shapeDesign(name, count, noise, effects = [1, 1, 1, 1, 1]) {
+  const [random, truth] = [new Random(1), picture(name, 64)];
+  return { truth, path: archive(linearSamples(random, count, truth, (score) => score + noise(random, truth), effects)) };
+}
+
+const unitNoise = (random) => random.normal();
+const RISING = [1, 2, 3, 4, 5];
+
+/** A third of the signal's deviation. */
+const thirdOfSignal = (random, { values }) => (random.normal() * Math.sqrt(dot(values, values) + 55)) / 3;
+
+const rmse = ({ arrays }, { values }) => Math.sqrt(squaredDistance(arrays.coefficients.values, values) / values.length);
+
+export async function glm() {
+  for (const name of ['square', 't', 'cross', 'disk', 'triangle', 'star']) {
+    const { truth, path } = shapeDesign(name, 1000, unitNoise);
+    const model = await fit('cp-glm', path, ['square', 't', 'cross'].includes(name) ? {} : { rank: 3 });
+    const error = relativeError(model.arrays.coefficients, truth);
+    report(`cp-glm, ${name}`, { error, parameters: model.metrics.parameterCount, ...effortOf(model) });
+  }
+}
+
+export async function sparseGlm() {
+  for (const name of ['disk', 'triangle', 'star']) {
+    const { truth, path } = shapeDesign(name, 500, unitNoise);
+    for (const lambda of [0, 100, 1000, undefined]) {
+      const model = await fit('sparse-cp-glm', path, { rank: 3, lambda });
+      const error = relativeError(model.arrays.coefficients, truth);
+      report(`sparse-cp-glm, ${name}, lambda ${lambda ?? 'chosen'}`, { error, ...effortOf(model) });
+    }
+  }
+}
+
+export async function quantile() {
+  for (const [name, rank] of Object.entries({ square: 1, t: 2 })) {
+    for (const [kind, noise] of Object.entries({ Cauchy: cauchy, Gaussian: thirdOfSignal })) {
+      const { truth, path } = shapeDesign(name, 2000, noise, RISING);
+      const [model, squares] = [await fit('tucker-quantile', path, { rank }), await fit('cp-glm', path, { rank })];
+      report(`tucker-quantile, ${name}, ${kind}`, { rmse: rmse(model, truth), 'cp-glm': rmse(squares, truth), ...effortOf(model) });
+    }
+  }
+}
+
+export async function penalized() {
+  const { truth, path } = shapeDesign('t', 2000, thirdOfSignal, RISING);
+  for (const options of [{ lambda: 0 }, { penalty: 'lasso' }, { penalty: 'fused' }]) {
+    const model = await fit('penalized-tucker-quantile', path, { rank: 3, ...options });
+    report(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, { rmse: rmse(model, truth), ...effortOf(model) });
+  }
+}
+
+export async function multi() {
+  for (const other of ['t', 'mirroredT', 'triangle']) {
+    const [random, truths] = [new Random(1), [picture('t', 64), picture(other, 64)]];
+    const noise = Math.hypot(...truths.map(({ values }) => norm(values))) / 5;
+    const path = archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal()));
+    for (const factors of ['shared', 'separate']) {
+      const model = await fit('multi-tucker-quantile', path, { rank: 2, factors });
+      const [first, second] = truths.map((truth, view) => relativeError(model.arrays[`x${view + 1}-coefficients`], truth));
+      report(`multi-tucker-quantile, T and ${other}, ${factors}`, { first, second, ...effortOf(model) });
+    }
+  }
+}
+
+export async function oscar() {
+  const { draw } = support.orthogonalComponents(new Random(1), [50, 50, 10], [5, 5], 2, [1, 1]);
+  const [path, test] = [archive(draw(2000)), draw(200)];
+  for (const name of ['oscar-imobt', 'oscar-sro']) {
+    const model = await fit(name, path, { rank: 2, blocks: 2 });
+    const variance = dot(test.y.values, test.y.values) / test.y.values.length;
+    const rSquared = 1 - (await evaluate(model, archive(test))).rmse ** 2 / variance;
+    report(`${name}, 50 × 50 × 10 to 5 × 5`, { rSquared, ...effortOf(model) });
+  }
+}
+
+export async function additive(runs) {
+  for (const penalty of ['mcp', 'scad', 'lasso']) {
+    await reportMeans(`sparse-tucker-additive, ${penalty}`, runs, async (seed) => {
+      const path = archive(support.additiveScenario(new Random(seed), 500, 100, 20, 10));
+      const model = await fit('sparse-tucker-additive', path, { penalty });
+      const found = model.arrays['effect-sizes'].values.subarray(0, 20).filter((size) => size > 0).length;
+      const wrong = model.selected - found;
+      const matthews = (found * (80 - wrong) - wrong * (20 - found)) / Math.sqrt(model.selected * 20 * 80 * (100 - model.selected));
+      return { found, wrong, matthews, trueRanks: +(model.arrays.core.shape.join() === '2,2,2'), ...effortOf(model) };
+    });
+  }
+}
+
+export async function gibbs(runs) {
+  for (const scattered of [false, true]) {
+    await reportMeans(`symmetric-response-gibbs, simulation ${1 + scattered}`, Math.min(runs, 3), async (seed) => {
+      const planted = support.networks(new Random(seed), 70, 30, { scattered });
+      const model = await fit('symmetric-response-gibbs', archive(planted.arrays), {});
+      return { ...support.networkScores(model, planted), largestRHat: model.largestRHat, seconds: model.seconds };
+    });
+  }
+}
