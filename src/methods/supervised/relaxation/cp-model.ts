@@ -31,11 +31,11 @@ export interface CpVariant<Options extends CpOptions> extends Pick<
   readonly criterion: 'bic' | 'validationLoss';
   /** Of a method that has no --rank. */
   readonly rank?: number;
-  loss(options: Options): LossChoice;
+  loss(options: NoInfer<Options>): LossChoice;
   /** The loss that trials are scored by, if it is another. */
   readonly validationLoss?: LossChoice;
-  lambdas?(job: SampleJob<Options>, guess: Problem['guess']): Axis | undefined;
-  penalty(job: SampleJob<Options>, setting: Setting): Pick<Problem, 'entryPenalty'> & Partial<Problem>;
+  lambdas?(job: SampleJob<NoInfer<Options>>, guess: Problem['guess']): Axis | undefined;
+  penalty(job: SampleJob<NoInfer<Options>>, setting: Setting): Pick<Problem, 'entryPenalty'> & Partial<Problem>;
 }
 
 type Machine = Relaxed & { readonly done: boolean };
