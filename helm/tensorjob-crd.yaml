@@ -75,38 +75,58 @@ spec:
                     - b-lda-mpca
                     - cp-als
                     - cp-ccd
+                    - cp-glm
+                    - cp-logistic
                     - cp-sgd
+                    - cp-stm
                     - crmats
                     - ctfnn
+                    - dct-svm
                     - directional-distribution
                     - dp-cp
                     - dp-tucker
+                    - dusk
                     - eb-parafac2
                     - hntrid
                     - hooi
                     - hosvd
+                    - kernel-tt-stm
                     - legendre
                     - local-linear-registration
                     - mcca
+                    - mlds
                     - mpca
                     - mpca-lda
                     - mpca-s
                     - mslfs
+                    - multi-tucker-quantile
                     - mutual-tensor-subspace
                     - nd-dct
                     - ontd
+                    - oscar-imobt
+                    - oscar-sro
+                    - penalized-tucker-quantile
                     - prota
                     - prota-bcr
                     - prota-mcr
                     - prota-vcr
                     - r-umlda
                     - r-umlda-a
+                    - rank1-logistic
+                    - rank1-stm
+                    - sparse-cp-glm
+                    - sparse-tucker-additive
+                    - symmetric-response-gibbs
                     - tensor-random-projection
                     - tensor-subspace
                     - tensor-wasserstein
                     - tfnn
+                    - tt-stm
+                    - tucker-additive
                     - tucker-als
                     - tucker-l2e
+                    - tucker-quantile
+                    - tucker-stm
                     - umpca
                     - vest
                 options:
@@ -119,38 +139,56 @@ spec:
                     alpha: { type: number }
                     angles: { x-kubernetes-preserve-unknown-fields: true }
                     architecture: { x-kubernetes-preserve-unknown-fields: true }
+                    band: { type: number }
+                    bandwidth: { type: number }
                     basis: { x-kubernetes-preserve-unknown-fields: true }
                     batch: { type: integer }
                     beta: { type: number }
                     bias: { type: boolean }
                     biasShare: { type: number }
                     bins: { type: integer }
+                    blocks: { x-kubernetes-preserve-unknown-fields: true }
                     blur: { type: number }
+                    burnIn: { type: integer }
                     candidates: { type: integer }
                     cell: { type: integer }
                     cells: { x-kubernetes-preserve-unknown-fields: true }
                     center: { type: boolean }
                     centroids: { type: boolean }
+                    chains: { type: integer }
                     channels: { type: boolean }
                     clusters: { type: integer }
                     codeLength: { type: integer }
+                    combine: { type: string }
                     components: { x-kubernetes-preserve-unknown-fields: true }
                     compression: { type: number }
+                    cost: { type: number }
                     decay: { type: number }
+                    degree: { type: integer }
                     delta: { type: number }
                     directions: { type: integer }
                     distance: { type: string }
                     energy: { type: number }
                     epsilon: { type: number }
                     equations: { type: string }
+                    exponent: { type: number }
+                    factors: { type: string }
+                    family: { type: string }
                     features: { type: integer }
+                    fixFirstRows: { type: boolean }
                     flatten: { type: boolean }
+                    folds: { type: integer }
+                    freedom: { type: number }
+                    fuse: { x-kubernetes-preserve-unknown-fields: true }
                     gamma: { type: number }
                     grid: { type: integer }
+                    interval: { type: number }
                     kappa: { type: number }
+                    kernel: { x-kubernetes-preserve-unknown-fields: true }
                     kind: { type: string }
                     labels: { x-kubernetes-preserve-unknown-fields: true }
                     lambda: { type: number }
+                    loss: { type: string }
                     maps: { x-kubernetes-preserve-unknown-fields: true }
                     maxIterations: { type: integer }
                     maxTau: { type: number }
@@ -169,12 +207,14 @@ spec:
                     pool: { x-kubernetes-preserve-unknown-fields: true }
                     privacyUnit: { type: string }
                     pruneBy: { type: string }
+                    quantile: { type: number }
                     queryRank: { x-kubernetes-preserve-unknown-fields: true }
                     rank: { x-kubernetes-preserve-unknown-fields: true }
                     rate: { type: number }
                     reduce: { x-kubernetes-preserve-unknown-fields: true }
                     refinements: { type: integer }
                     region: { type: string }
+                    reshape: { x-kubernetes-preserve-unknown-fields: true }
                     rho: { type: number }
                     ridge: { type: number }
                     rotate: { type: boolean }
@@ -185,6 +225,7 @@ spec:
                     setSize: { type: integer }
                     shards: { type: integer }
                     shears: { x-kubernetes-preserve-unknown-fields: true }
+                    shrinkage: { type: number }
                     sigma: { type: number }
                     signed: { type: boolean }
                     sketch: { type: integer }
@@ -205,6 +246,8 @@ spec:
                     valueRange: { x-kubernetes-preserve-unknown-fields: true }
                     warmStart: { type: string }
                     whole: { type: boolean }
+                    width: { x-kubernetes-preserve-unknown-fields: true }
+                    wrap: { x-kubernetes-preserve-unknown-fields: true }
                 input:
                   type: object
                   description: the data to fit; a field that names a file holds a location
