@@ -78,7 +78,7 @@ const isEvenNumbered = (sample) => sample % 2 === 1;
 export async function mnist() {
   const files = await digits();
   const networks = [
-    ['tfnn', {}],
+    ['tfnn', { tolerance: 0 }],
     ['tfnn', { rank: 20 }],
     ['tfnn', { nextLayers: ['20x20'] }],
     ['ctfnn', {}],

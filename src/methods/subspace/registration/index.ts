@@ -210,13 +210,14 @@ export const localLinearRegistration: Method<Options, Data, { sketches?: Matrix 
   options,
   steps: [sketchEntries],
   async load(source, given, blocks, notify) {
-    const { schema, count, batches } = await openSamples(source, { lone: true, grey: true }, notify);
+    const reader = await openSamples(source, { lone: true, grey: true }, notify);
+    const { schema, count } = reader;
     if (count > 1)
       throw new InputError(`${nameOf(source)} holds ${count} images; the reference is one image or volume`);
     requireOrder('local-linear-registration', schema.shape, 2, 3);
     const entries = gridOf(motionsOf(given.motions, schema.shape.length), given, schema.shape.length);
     const samples = [];
-    for await (const { x } of batches(1)) samples.push(sampleOf(x, 0));
+    for await (const { x } of reader.batches(1)) samples.push(sampleOf(x, 0));
     const [reference] = samples;
     if (reference.values.every((value) => value === reference.values[0]))
       throw new InputError(`${nameOf(source)} is blank, so no motion of it can be seen`);
