@@ -36,7 +36,11 @@ export async function withGroupFactor(releases: Releases, model: PrivateModel): 
   const equations = await releases.rows(STEPS.last(modes[mode].name), model, settings);
   const kept = shrinkGrams(equations);
   const { size, sideNoise, gramNoise } = equations;
-  const variance = Math.min(1 / size, 1 / lastRidge(releases.job.options), varianceShown(equations));
+  const penalty = lastRidge(releases.job.options);
+  const variance = Math.min(1 / size, 1 / penalty, varianceShown(equations));
   const ridge = sideNoise ** 2 / variance + (size * kept * gramNoise ** 2) / 2;
-  return { ...model, factors: model.factors.with(mode, withCells(model, mode, solve(equations, ridge, true))) };
+  // The ridge answers the added noise, and the penalty the records' own. A record weighs about 1 / size.
+  const diagonals = equations.diagonals.map((cell) => cell + penalty / size);
+  const rows = solve({ ...equations, diagonals }, ridge, true);
+  return { ...model, factors: model.factors.with(mode, withCells(model, mode, rows)) };
 }
