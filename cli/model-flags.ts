@@ -56,12 +56,15 @@ export function addReadingFlags(command: Command): (path: string) => DataSource 
   return (path) => ({ ...given(), path });
 }
 
-export function addSeenFlags(command: Command): (model: OpenModel) => Promise<Seen | undefined> {
+export function addSeenFlags(
+  command: Command,
+  seenByDefault = trainingFile,
+): (model: OpenModel) => Promise<Seen | undefined> {
   const given = addCheckedFlags(command, seenFlags);
   return async (model) => {
     const { seen, includeSeen } = given();
     if (includeSeen || !model.abilities.readSeen) return undefined;
-    const training = seen === undefined ? trainingFile(model.data) : { path: seen };
+    const training = seen === undefined ? seenByDefault(model.data) : { path: seen };
     if (!training)
       notify('the training file is not at hand, so what it holds counts as unseen; name it with --seen FILE');
     const { history } = command.opts<{ history?: string }>();

@@ -5,7 +5,7 @@ import type { Metrics, ModelData } from '../../src/model/model.js';
 import { scoresOn } from '../../src/model/open-model.js';
 import { evaluateRequest } from '../../src/model/requests.js';
 import { formatNumber, metricTitle } from '../../src/model/summary.js';
-import { trainingFile } from '../../src/model/training-file.js';
+import { fittedPart } from '../../src/model/training-file.js';
 import { addCheckedFlags } from '../flags.js';
 import { addModelArgument, addReadingFlags, addSeenFlags } from '../model-flags.js';
 import { alignColumns, notify, print, printJson } from '../output.js';
@@ -30,14 +30,14 @@ function scoreTable(scores: Metrics, top: number): string[][] {
 }
 
 function heldOutOf(model: ModelData): DataSource {
-  const training = trainingFile(model);
+  const training = fittedPart(model);
   if (training?.holdout === undefined) throw new InputError('name a file of held-out data after the model');
   return { ...training, heldOut: true };
 }
 
 export function define(command: Command): void {
   const givenRequest = addCheckedFlags(command, evaluateRequest);
-  const [open, seenBy] = [addModelArgument(command, { history: true }), addSeenFlags(command)];
+  const [open, seenBy] = [addModelArgument(command, { history: true }), addSeenFlags(command, fittedPart)];
   command
     .argument('[DATA]', 'held-out data (default: the cells that "fit --holdout" left out)')
     .option('--json', 'print the scores as one JSON object');

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { z } from 'zod';
 import { FitError, InputError } from '../../src/errors.js';
-import { STANDARD_INPUT } from '../../src/io/source.js';
+import { isPipe } from '../../src/io/pipes.js';
 import { flagOf } from '../../src/methods/options.js';
 import { checkModelTarget } from '../../src/model/store.js';
 import { formatNumber, metricTitle } from '../../src/model/summary.js';
@@ -102,7 +102,7 @@ export async function define(command: Command, argv: readonly string[]): Promise
     const { name, task } = fit.method;
     if (task === 'private completion')
       throw new InputError(`${name} cannot be tuned: scores on the data would leak it`);
-    if (fit.source.path === STANDARD_INPUT)
+    if (isPipe(fit.source) || (settings.scoreOn !== undefined && isPipe({ path: settings.scoreOn })))
       throw new InputError('tune reads its data more than once; save it to a file first');
     const grid = gridOf(fit.method, fit.options, command.opts<{ try?: string[] }>().try ?? []);
     if (fit.out !== undefined) await checkModelTarget(fit.out);

@@ -17,7 +17,7 @@ import * as requests from '../../src/model/requests.js';
 import type { Section } from '../../src/model/sections.js';
 import { saveModel } from '../../src/model/store.js';
 import { summarize, type FitSummary } from '../../src/model/summary.js';
-import { trainingFile } from '../../src/model/training-file.js';
+import { fittedPart, trainingFile } from '../../src/model/training-file.js';
 import { checkSettings } from '../settings.js';
 import { labelText, openData, withData, type Data, type Label } from './data.js';
 
@@ -138,7 +138,7 @@ export class Model {
     const request = checkSettings(requests.evaluateRequest, options);
     return withData(
       data,
-      (source) => scoresOn(this.model, source, request, () => this.seen(seen), this.notify),
+      (source) => scoresOn(this.model, source, request, () => this.fitted(seen), this.notify),
       this.modes,
     );
   }
@@ -192,6 +192,13 @@ export class Model {
     if (this.known.length > 0) return (this.knownEntries ??= await this.readSeen(this.known));
     this.notify('the training data is not at hand, so what it holds counts as unseen; pass it as `seen`');
     return undefined;
+  }
+
+  /** As `seen`, but without a holdout's cells, which the baselines must not learn from. */
+  private fitted(data: SeenOption['seen']): Promise<Seen | undefined> {
+    const part = fittedPart(this.model.data);
+    if (data !== undefined || part?.holdout === undefined) return this.seen(data);
+    return this.readSeen([part, ...this.known.slice(1)]);
   }
 
   private async readSeen(all: readonly Data[], opened: readonly DataSource[] = []): Promise<Seen> {

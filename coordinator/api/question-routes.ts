@@ -35,7 +35,7 @@ const ROUTES = {
 const INPUT_GONE = "the job's input is private or no longer kept, so what it holds counts as unseen; name it in `seen`";
 
 /** An upload goes when its job ends, and a data set's name may have passed to another file. */
-async function inputOf(leader: Leader, id: string): Promise<LocatedSource | undefined> {
+async function inputOf(leader: Leader, id: string, question: QuestionName): Promise<LocatedSource | undefined> {
   const { spec, uploads, privacy } = leader.job(id);
   // What an answer left out as seen would be the very records that a private job protects.
   if (privacy) return undefined;
@@ -46,7 +46,9 @@ async function inputOf(leader: Leader, id: string): Promise<LocatedSource | unde
         () => true,
         () => false,
       );
-  return isThere ? spec.input : undefined;
+  if (!isThere) return undefined;
+  // Cells that were held out have been seen too, but the baselines of a score must not learn from them.
+  return question === 'evaluate' ? spec.input : { ...spec.input, holdout: undefined };
 }
 
 async function localFiles(
@@ -109,7 +111,7 @@ export function addQuestionRoutes(api: Api, { leader, useModel }: Context): void
       (request, reply) =>
         inScratchFolder(leader(), request.params.id, async (folder) => {
           const [{ id }, given, signal] = [request.params, request.body as NamedFiles, whileWanted(reply)];
-          const seen = 'seen' in body.shape ? (given.seen ?? (await inputOf(leader(), id))) : false;
+          const seen = 'seen' in body.shape ? (given.seen ?? (await inputOf(leader(), id, name))) : false;
           const files = await localFiles(leader(), { ...given, seen }, folder, signal);
           const answer = await useModel(id, name, { request: given, files }, signal);
           const notes = [...(seen === undefined ? [INPUT_GONE] : []), ...answer.notes];

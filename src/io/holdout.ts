@@ -4,7 +4,8 @@ import { InputError } from '../errors.js';
 import type { Task } from '../methods/method.js';
 import type { Labels } from '../tensor/entries.js';
 import type { EntryBatch } from './entry-batch.js';
-import { STANDARD_INPUT, type DataSource } from './source.js';
+import { isPipe } from './pipes.js';
+import type { DataSource } from './source.js';
 
 function mix(hash: number, word: number): number {
   const mixed = Math.imul(hash ^ word, 0x9e3779b1);
@@ -45,6 +46,6 @@ export function scoredOn(task: Task, input: DataSource, test: DataSource | undef
   if (test) throw new InputError('give either --holdout or --test');
   if (task !== 'completion')
     throw new InputError('--holdout is for the completion methods; give this one a --test file');
-  if (input.path === STANDARD_INPUT) throw new InputError('--holdout reads the data twice; save it to a file first');
+  if (isPipe(input)) throw new InputError('--holdout reads the data twice; save it to a file first');
   return { ...input, heldOut: true };
 }

@@ -1,9 +1,10 @@
 // Readers look at a file more than once and by position, which neither a pipe nor gzip allows.
 import { createReadStream } from 'node:fs';
-import { mkdtemp, open, rm, stat } from 'node:fs/promises';
+import { mkdtemp, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { nameOf, STANDARD_INPUT, type DataSource } from './source.js';
+import { isPipe, isStandardInput } from './pipes.js';
+import { nameOf, type DataSource } from './source.js';
 import { fileError, isGzipped, readBytes } from './text-file.js';
 
 /** A private folder that is made when first asked for. */
@@ -37,12 +38,11 @@ async function saveBytes(chunks: AsyncIterable<Buffer>, path: string): Promise<s
 
 /** The source itself, or a copy if it is standard input or a pipe. */
 export async function unpiped(source: DataSource, folder: WorkingFolder): Promise<DataSource> {
-  const isStandardInput = source.path === STANDARD_INPUT || source.path === '/dev/stdin';
-  if (!isStandardInput && !(await stat(source.path).catch(() => undefined))?.isFIFO()) return source;
+  if (!isPipe(source)) return source;
   const name = nameOf(source);
   const copy = await folder.file('piped');
   try {
-    const stream = createReadStream(source.path, isStandardInput ? { fd: 0, autoClose: false } : {});
+    const stream = createReadStream(source.path, isStandardInput(source) ? { fd: 0, autoClose: false } : {});
     return { ...source, name, path: await saveBytes(stream, copy) };
   } catch (error) {
     throw fileError(error, name);

@@ -7,8 +7,8 @@ import type { ModelData } from './model.js';
 export const recordOfSource = (source: DataSource): DataSource | undefined =>
   source.path === STANDARD_INPUT ? undefined : { ...source, path: resolve(source.path) };
 
-/** The file, folder or pattern that a model was fitted on, if it is still there and is no pipe. */
-export function trainingFile({ source }: ModelData): DataSource | undefined {
+/** The file, folder or pattern that a model was fitted on, less any holdout, if it is still there and is no pipe. */
+export function fittedPart({ source }: ModelData): DataSource | undefined {
   if (!source || source.path.startsWith('/dev/')) return undefined;
   const [stem, ...wildcards] = source.path.split(/[*?]/);
   try {
@@ -17,4 +17,10 @@ export function trainingFile({ source }: ModelData): DataSource | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The whole of it. A cell that `--holdout` kept from the fit has still been seen, and is no gap to fill. */
+export function trainingFile(model: ModelData): DataSource | undefined {
+  const part = fittedPart(model);
+  return part && { ...part, holdout: undefined };
 }

@@ -74,6 +74,16 @@ test('a holdout parts the cells in two, with the rows of a cell together', async
   expect(Math.abs(sides[1].size - 1000)).toBeLessThan(90);
 });
 
+test('held-out cells are neither recommended nor filled in, and a score does not count them as seen', async () => {
+  const entries = allCells([12, 12]).map((cell) => [...labelsOf(cell), cell[0] + cell[1]]);
+  const { path } = writeEntries(join(folder, 'full.csv'), entries);
+  const full = await fit(path, { rank: 1, maxIterations: 2, holdout: 0.3 });
+  expect(full.metrics.entries).toBeLessThan(120);
+  expect(await full.recommend({ for: { [full.modes[0]]: entries[0][0] } })).toEqual([]);
+  expect((await full.complete().next()).done).toBe(true);
+  expect((await full.evaluate({ path, holdout: 0.3, heldOut: true }, { top: 12 })).recall).toBeCloseTo(1);
+});
+
 test('tune tries every combination, and knows which way a score improves', async () => {
   const method = await loadMethod('tucker-als');
   expect(gridOf(method, {}, ['rank=2,3/4', 'max-iterations=5,9'])).toEqual(

@@ -1,15 +1,10 @@
-import { stat } from 'node:fs/promises';
-import { STANDARD_INPUT, type DataSource } from '../../io/source.js';
+import { isPipe } from '../../io/pipes.js';
+import type { DataSource } from '../../io/source.js';
 import type { SparseData } from '../../tensor/entries.js';
-
-async function canBeReadTwice({ path }: DataSource): Promise<boolean> {
-  if (path === STANDARD_INPUT || path.startsWith('/dev/std')) return false;
-  return !(await stat(path).catch(() => undefined))?.isFIFO();
-}
 
 /** Reads the file as scoring will, and keeps nothing of it. */
 export async function checkTest(test: DataSource, data: SparseData): Promise<void> {
-  if (!(await canBeReadTwice(test))) return;
+  if (isPipe(test)) return;
   // Workers import the methods for their steps, and never read a file.
   const { batchesOf, noEntries } = await import('../../model/completion/cells.js');
   let hasValue = false;
