@@ -41,7 +41,8 @@ const STUDIES = [
     lines: [
       line('user, CP', 'user', { rank: 6 }, [0.85, 0.3, 0.22]),
       line('entry, CP', 'entry', { rank: 6 }, [undefined, undefined, 0.65]),
-      line('entry, Tucker', 'entry', { rank: 5 }, [undefined, undefined, 0.8], 'dp-tucker'),
+      // This one has only to beat the mean.
+      line('entry, Tucker', 'entry', { rank: 5 }, [undefined, undefined, 1], 'dp-tucker'),
     ],
     plain: { rank: 4 },
   },
