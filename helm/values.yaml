@@ -60,6 +60,8 @@ nats:
   storage:
     size: 20Gi
     storageClass: ""
+    # What JetStream may store. Empty for three quarters of size, which cannot change; set it after enlarging the claims.
+    limit: ""
   resources:
     requests: { cpu: 250m, memory: 1Gi }
     limits: { memory: 1Gi }
@@ -118,6 +120,7 @@ ingress:
   host: ""
   # A Secret with the host's certificate.
   tlsSecret: ""
+  # Uploads pass through it, so lift the controller's limit on a request's body, which is often 1 MB.
   annotations: {}
 
 serviceMonitor:

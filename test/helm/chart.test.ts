@@ -100,6 +100,15 @@ describe.runIf(hasTools)(`the chart${NEEDS_TOOLS}`, () => {
   });
 
   test.each([
+    [{}, 15 * 2 ** 30],
+    [{ size: '2T' }, 1.5e12],
+    [{ limit: '500Mi' }, 500 * 2 ** 20],
+  ])('the limit of NATS does not depend on the space that is free when it restarts: %j', async (storage, bytes) => {
+    const objects = await render('helm3', home, { nats: { storage } });
+    expect(objects.find(({ data }) => data?.['nats.conf']).data['nats.conf']).toContain(`max_file_store: ${bytes}\n`);
+  });
+
+  test.each([
     [{ nats: { replicas: 2 } }, /replicas/],
     [{ coordinater: {} }, /coordinater/],
     [{ nats: { external: { url: 'nats://me:secret@nats.example.com' } } }, /url/],
