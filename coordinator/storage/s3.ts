@@ -26,10 +26,18 @@ interface Address {
 }
 
 const SILENCE_MILLISECONDS = 60_000;
+/** The client repeats a request that is throttled or gets a 5xx, after a pause that doubles, but by default only once. */
+const retryOptions = { maximumRetryCount: 4 };
 const ABSENT = ['NotFound', 'NoSuchKey', 'NoSuchBucket'];
 const DENIED = ['AccessDenied', 'InvalidAccessKeyId', 'SignatureDoesNotMatch'];
 
 const codeOf = (error: unknown): string => (error as { code?: string }).code ?? '';
+
+/** Where the server says that the bucket is. It tells in a header, or in the body of its refusal. */
+function regionOf(error: unknown): string | undefined {
+  const { amzBucketRegion, region } = error as Partial<Record<'amzBucketRegion' | 'region', string>>;
+  return amzBucketRegion ?? region;
+}
 
 /** The client sets no timeout of its own, so a silent server would hold a job for ever. */
 function transportFor({ protocol }: URL): ClientOptions['transport'] {
@@ -43,6 +51,7 @@ function transportFor({ protocol }: URL): ClientOptions['transport'] {
 export class S3 {
   private constructor(
     private readonly client: Client,
+    private readonly region: string,
     private readonly buckets?: readonly string[],
   ) {}
 
@@ -53,7 +62,8 @@ export class S3 {
     }
     const { Client } = await import('minio');
     const address = { endPoint: url.hostname, port: Number(url.port) || undefined, useSSL: url.protocol === 'https:' };
-    return new S3(new Client({ ...address, ...identity, pathStyle: true, transport: transportFor(url) }), buckets);
+    const client = new Client({ ...address, ...identity, pathStyle: true, transport: transportFor(url), retryOptions });
+    return new S3(client, identity.region, buckets);
   }
 
   /** Whether the key is a prefix of objects rather than an object. Refuses one that is neither. */
@@ -124,6 +134,13 @@ export class S3 {
       const code = codeOf(error);
       if (ABSENT.includes(code)) throw new InputError(`${where}: no such object`);
       if (DENIED.includes(code)) throw new Refusal(403, `${where}: the coordinator's S3 keys were refused (${code})`);
+      const region = regionOf(error);
+      if (region && region !== this.region) {
+        throw new Refusal(
+          403,
+          `${where} is in ${region}, which the coordinator's --s3-region and --s3-endpoint are not`,
+        );
+      }
       throw new Refusal(503, `${where}: the S3 endpoint failed (${messageOf(error) || code})`);
     }
   }
