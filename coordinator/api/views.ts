@@ -2,7 +2,7 @@
 import type { HistoryEntry } from '../../src/model/model.js';
 import type { Leader } from '../jobs/leader.js';
 import { figuresOf, type JobRecord } from '../jobs/record.js';
-import { withoutDigest, type CatalogEntry } from '../storage/catalog.js';
+import type { CatalogEntry } from '../storage/catalog.js';
 import type { Dataset, Job, Upload, Worker } from './schemas.js';
 
 const PACE_ITERATIONS = 10;
@@ -31,7 +31,7 @@ export function jobView(leader: Leader, record: JobRecord): Job {
   const attempt = state === 'running' ? leader.attempts.get(id) : undefined;
   return {
     ...spec,
-    ...(privacy && { privacy, input: { ...spec.input, location: withoutDigest(spec.input.location) } }),
+    ...(privacy && { privacy }),
     id,
     state,
     detail: state === 'queued' ? leader.scheduler.obstacle(record) : attempt && PHASES[attempt.phase],

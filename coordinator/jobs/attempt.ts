@@ -44,6 +44,14 @@ function failureOf(error: unknown): Failure {
   return { kind: isUsers ? 'input' : 'interrupted', message };
 }
 
+/** The name of a file within a folder may hold a label, as in user=ann/part-0.csv. Keeps the kind of failure. */
+function withoutFileNames(error: unknown, location: string): Error {
+  const { kind } = failureOf(error);
+  if (kind === 'storage') return new StorageFullError('the disk is full; free some space');
+  const message = `${location} cannot be fetched whole; a private job does not name the file at fault`;
+  return kind === 'input' ? new InputError(message) : new Error(message);
+}
+
 export class Attempt {
   phase: Extract<RunEvent, { type: 'phase' }>['phase'] = 'loading';
   workers: readonly WorkerLoad[] = [];
@@ -140,7 +148,11 @@ export class Attempt {
   private async fetch(location: string): Promise<string> {
     const signal = AbortSignal.any([this.aborting.signal, this.suspending.signal]);
     const upload = this.record.uploads[location];
-    const { path, name } = await localCopy(this.site, location, upload, this.scratchFolder, signal);
+    const isPrivate = this.record.privacy && location === this.record.spec.input.location;
+    const copying = localCopy(this.site, location, upload, this.scratchFolder, signal);
+    const { path, name } = await copying.catch((error: unknown) => {
+      throw isPrivate ? withoutFileNames(error, location) : error;
+    });
     this.names.set(path, name);
     return path;
   }

@@ -5,7 +5,6 @@ import { parseOptions } from '../../src/methods/options.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import { Refusal } from '../refusal.js';
 import { refuseScoring } from '../runs/conceal.js';
-import { contentOf } from '../storage/catalog.js';
 import { parseLocation } from '../storage/location.js';
 import { exposedLocations, locationsOf, replaceLocations } from './files.js';
 import type { Leader } from './leader.js';
@@ -19,10 +18,17 @@ function withSortedKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
+/** The same for every upload of the same bytes, whether or not a job has claimed it. */
+function contentOf({ catalog, scheduler }: Leader, location: string): string {
+  if (!location.startsWith('upload:')) return location;
+  const claimant = [...scheduler.jobs.values()].find(({ uploads }) => location in uploads);
+  return (claimant?.uploads[location] ?? catalog.get(location))?.bundle.files[0].sha256 ?? location;
+}
+
 /** Equal for two requests that ask for the same job, even if the second uploaded its files afresh. */
-async function fingerprintOf(spec: ClusterSpec, method: Method): Promise<string> {
-  const text = JSON.stringify(await replaceLocations(spec, method, contentOf), withSortedKeys);
-  return createHash('sha256').update(text).digest('hex');
+async function fingerprintOf(leader: Leader, spec: ClusterSpec, method: Method): Promise<string> {
+  const byContent = await replaceLocations(spec, method, (location) => contentOf(leader, location));
+  return createHash('sha256').update(JSON.stringify(byContent, withSortedKeys)).digest('hex');
 }
 
 function earlierJob(leader: Leader, idempotency: Submission['idempotency']): string | undefined {
@@ -58,7 +64,7 @@ export async function submit(
   const locations = await locationsOf(spec, method);
   const uploaded = locations.filter(isUploaded);
   const exposed = await exposedLocations(spec, method);
-  const idempotency = key === undefined ? undefined : { key, fingerprint: await fingerprintOf(spec, method) };
+  const idempotency = key === undefined ? undefined : { key, fingerprint: await fingerprintOf(leader, spec, method) };
   if (!earlierJob(leader, idempotency)) {
     for (const location of locations) if (!isUploaded(location)) await leader.site.places.checkInput(location);
     if (spec.output) await leader.site.places.checkOutput(spec.output);
@@ -77,7 +83,9 @@ export async function submit(
     leader.budgets.requireRoom(submission, leader.scheduler.jobs.values());
     await leader.request({ type: 'submitted', submission });
   }
-  // The job's record holds the files now. An entry that outlives a failure here expires by itself.
-  for (const location of uploaded) if (location.startsWith('upload:')) leader.catalog.remove(location).catch(() => {});
-  return { record: leader.job(id), created: !earlier };
+  // The job's record holds these now. Those of a repeated request stay until they expire, since it may come once more.
+  const record = leader.job(id);
+  const claimed = Object.keys(record.uploads).filter((location) => location.startsWith('upload:'));
+  for (const location of claimed) leader.catalog.remove(location).catch(() => {});
+  return { record, created: !earlier };
 }

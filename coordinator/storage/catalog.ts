@@ -4,20 +4,12 @@ import type { Term } from '../jobs/term.js';
 import { safeFileName, type Content, type FileStore } from './file-store.js';
 
 const UNCLAIMED_UPLOAD_MILLISECONDS = 3_600_000;
-const DIGEST_LENGTH = 32;
 
 export interface CatalogEntry extends UploadedFile {
   readonly location: string;
 }
 
 const keyOf = (location: string): string => `file.${Buffer.from(location).toString('base64url')}`;
-
-/** An upload's location less its random end: the same for every upload of the same bytes. */
-export const contentOf = (location: string): string =>
-  location.startsWith('upload:') ? location.slice(0, 'upload:'.length + DIGEST_LENGTH) : location;
-
-export const withoutDigest = (location: string): string =>
-  location.startsWith('upload:') ? `upload:${location.slice(contentOf(location).length + 1)}` : location;
 
 /** Named data sets, and uploads that no job has claimed yet, by location. */
 export class Catalog {
@@ -55,7 +47,8 @@ export class Catalog {
       const bundle = await this.files.write(id, [[safeFileName(fileName), content]]);
       await this.term.fence();
       await this.files.share(bundle);
-      const location = name ? `dataset:${name}` : `upload:${bundle.files[0].sha256.slice(0, DIGEST_LENGTH)}-${random}`;
+      // A location is shown in statuses, errors and TensorJobs, so it tells nothing of content that may be private.
+      const location = name ? `dataset:${name}` : `upload:${random}`;
       const entry = { location, bundle, fileName, uploadedAt: Date.now() };
       await this.term.put(keyOf(location), entry);
       this.entries.set(location, entry);

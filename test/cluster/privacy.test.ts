@@ -1,5 +1,6 @@
 // Private jobs on real processes: the ledger under a race and a takeover, and every road by which a figure could leave.
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { readSecret, writeSecret } from '../../coordinator/runs/secret.js';
@@ -132,7 +133,9 @@ test('but for times and noise, the cluster says the same of 7 users as of 431', 
   const said = async (users) => {
     const [name, path] = [`users${users}`, ratingsOf(users)];
     const { sha256 } = await client.putDataset(name, path);
-    const uploaded = await client.submit(privateFit((await client.upload(path)).location));
+    // The location itself goes into a TensorJob's spec.
+    const { location } = await client.upload(path);
+    const uploaded = await client.submit(privateFit(location));
     const { id } = await client.submit(privateFit(`dataset:${name}`, { maxIterations: 12 }));
     const [events, loads] = [[], new Set()];
     const status = await client.wait(id, (event) => events.push(event));
@@ -158,7 +161,7 @@ test('but for times and noise, the cluster says the same of 7 users as of 431', 
       readFileSync(join(cluster.folder, id, file), 'latin1'),
     );
     const pages = await texts('/metrics', '/v1/jobs', '/v1/workers', `/v1/jobs/${id}/report`);
-    const all = JSON.stringify([roads, events, files, pages, await client.wait(uploaded.id)]);
+    const all = JSON.stringify([roads, events, files, pages, location, await client.wait(uploaded.id)]);
     expect(all).not.toContain(sha256.slice(0, 16));
     expect(all).not.toMatch(new RegExp(`"(bytes|blocks|entries)":(${statSync(path).size}|${3 * users}),`));
     everything.push(all);
@@ -169,6 +172,21 @@ test('but for times and noise, the cluster says the same of 7 users as of 431', 
   expect(many).toMatchObject({ status: { state: 'succeeded', metrics: {} }, loads: ['[]'], error: { kind: 'input' } });
   expect(many.budget.charges).toHaveLength(1);
   expect([...everything, leader.stdout, leader.stderr, worker.stdout, worker.stderr].join()).not.toContain('canary');
+});
+
+test.each([
+  ['a link', (part) => symlinkSync('elsewhere', part), 'cannot be fetched whole'],
+  ['packed with zstd', (part) => writeFileSync(part, Buffer.from('28b52ffd', 'hex')), 'cannot be read'],
+])('a part that is %s is not named, since its folder holds a label', async (_, make, words) => {
+  const { client } = leader;
+  const folder = mkdtempSync(join(cluster.folder, 'parts-'));
+  mkdirSync(join(folder, 'user=canary'));
+  make(join(folder, 'user=canary/part-0.csv'));
+  execFileSync('tar', ['-cf', `${folder}.tar`, '-C', folder, 'user=canary']);
+  const { id } = await client.submit(privateFit((await client.upload(`${folder}.tar`)).location));
+  const { error } = await client.wait(id);
+  expect(error).toMatchObject({ kind: 'input', message: expect.stringContaining(words) });
+  expect(JSON.stringify([error, await client.logs(id), leader.stderr])).not.toContain('canary');
 });
 
 test("a private job's input is never taken as what has been seen", async () => {

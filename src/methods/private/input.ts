@@ -11,16 +11,20 @@ import { fileError, readText } from '../../io/text-file.js';
 import type { PrivateOptions } from './options.js';
 import { checkReading, declaredModes, layoutOf, needsLabels, type Layout } from './public-inputs.js';
 
-/** The readers' own messages quote the file. */
+/** The readers' own messages quote the file, and name the part. */
+function conceal(error: unknown, source: DataSource): never {
+  if (!(error instanceof InputError)) throw error;
+  throw new InputError(
+    `${nameOf(source)} cannot be read as the options describe it. A private fit does not quote its input; ` +
+      '"lacuna stats", with the same file and reading options, names the cause.',
+  );
+}
+
 async function* concealed<Item>(items: AsyncIterable<Item>, source: DataSource): AsyncGenerator<Item> {
   try {
     yield* items;
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    throw new InputError(
-      `${nameOf(source)} cannot be read as the options describe it. A private fit does not quote its input; ` +
-        '"lacuna stats", with the same file and reading options, names the cause.',
-    );
+    conceal(error, source);
   }
 }
 
@@ -42,7 +46,8 @@ export function readRecords(
  * malformed. Unless --modes or --shape states the order, the usual length of the first lines stands in for a header.
  */
 async function checkOrderOfLines(source: DataSource, part: DataSource, declared: number): Promise<void> {
-  if (part.modes || part.shape || (await declaredFormat(part)) !== 'frostt') return;
+  if (part.modes || part.shape) return;
+  if ((await declaredFormat(part).catch((error: unknown) => conceal(error, source))) !== 'frostt') return;
   for await (const lines of concealed(
     readText({ encoding: 'utf-8', ...part }, () => {}),
     source,
