@@ -8,7 +8,7 @@ import { packageRoot } from '../../src/package-root.js';
 
 test('the CRD in the chart is that of the schemas', async () => {
   const stored = readFileSync(join(packageRoot, 'helm/tensorjob-crd.yaml'), 'utf8');
-  expect(stored, 'it is stale: run "npm run generate:crd"').toBe(definitionText(await loadAllMethods()));
+  expect(stored, 'it is stale: run "npm run generate"').toBe(definitionText(await loadAllMethods()));
 });
 
 test('an option that methods type differently refuses none of their values', () => {
