@@ -9,6 +9,7 @@ import { measureSpread } from '../../../../src/methods/robust/spread.js';
 import { tuckerL2e } from '../../../../src/methods/robust/tucker-l2e.js';
 import { train } from '../../../../src/methods/train.js';
 import { Random } from '../../../../src/random.js';
+import { tensorOf } from '../../../../src/tensor/dense.js';
 import { publicData, temporaryFolder } from '../../../support/files.js';
 import { fitLocally, localJob } from '../../../support/local.js';
 import { writeNpy } from '../../../support/numpy.js';
@@ -107,11 +108,15 @@ it('does not absorb outliers at three times the true rank', async () => {
 });
 
 it('fits the amino acids with 10% outliers and 20% missing as if they were clean', async (context) => {
-  const path = publicData(context, 'dense/amino-acids.npy');
-  const array = await openNpy(path, 'amino acids');
-  const cells = spoiled(new Random(1), { shape: array.shape, values: await array.numbers() }, 0.1, 0.2);
-  const clean = await fitLocally(tuckerAls, path, { rank: 3 });
-  const model = await fitArray(cells, { rank: 3, maxIterations: 80 });
+  const array = await openNpy(publicData(context, 'dense/amino-acids.npy'), 'amino acids');
+  const all = await array.numbers();
+  // Every third emission wavelength, for speed. The benchmark takes all.
+  const cells = tensorOf(
+    [5, 67, 61],
+    ([sample, emission, excitation]) => all[(sample * 201 + 3 * emission) * 61 + excitation],
+  );
+  const clean = await fitArray(cells, { rank: 3 }, tuckerAls);
+  const model = await fitArray(spoiled(new Random(1), cells, 0.1, 0.2), { rank: 3, maxIterations: 100 });
   expect(relativeError(completed(model), completed(clean))).toBeLessThan(0.05);
 });
 
