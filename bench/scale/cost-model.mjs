@@ -46,7 +46,8 @@ export function roundsOf(plan, { rank, workers, dataPlane = 'nats', copies = 1 }
     const factorBytes = 4 * copies * (rank + 1) * (before.at(-1).firstRow + before.at(-1).rows);
     const entriesOf = (partitions) => sum(partitions.map(({ entries }) => entries));
     // A worker that sits this round out is sent the factor in a later one, which the model counts here.
-    const readers = owned[mode].flatMap((_, worker) => (owned.some((held) => held[worker].length > 0) ? worker : []));
+    const others = owned.toSpliced(mode - 1, 1);
+    const readers = [...Array(workers).keys()].filter((worker) => others.some((held) => held[worker].length > 0));
     const lacking = readers.map((worker) => factorBytes - solvedBytes(owned.at(mode - 1)[worker]));
     return {
       tasks: owned[mode].filter((partitions) => partitions.length > 0).length,

@@ -6,12 +6,12 @@ import { packageRoot } from '../../dist/src/package-root.js';
 import { support } from '../decompositions/support.mjs';
 import { median } from '../speed/programs.mjs';
 import { workload } from '../workloads.mjs';
-import { printTable, record } from './figures.mjs';
+import { printTable } from './figures.mjs';
 import { plot } from './plot.mjs';
 
 /** As in the paper, it prunes from the first iteration on. */
 const OPTIONS = { rank: 3, lambda: 0.1, rotate: false, sparsity: 0.9, validation: 0, tolerance: 0 };
-const POWERS = [1e3, 1e4, 1e5, 1e6, 1e7];
+const POWERS = [1e3, 1e4, 1e5, 1e6, 1e7].filter((size) => size <= Number(process.env.LARGEST ?? 1e6));
 const CURVES = [
   { name: 'order', fixed: 'modes of 1,000; 1,000 entries', at: [3, 4, 5, 6, 7, 8, 9, 10], size: (n) => [n, 1e3, 1e3] },
   { name: 'mode length', fixed: 'order 3; as many entries', at: POWERS, logarithmic: true, size: (n) => [3, n, n] },
@@ -40,6 +40,5 @@ export async function curves() {
     printTable(curve.at.map((at, point) => ({ [curve.name]: at, 'CPU seconds an iteration': seconds[point] })));
     measured.push({ ...curve, seconds });
   }
-  record('curves', measured);
   writeFileSync(join(packageRoot, 'docs/scale.svg'), plot(measured));
 }

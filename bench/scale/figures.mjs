@@ -17,7 +17,5 @@ const fileOf = (section) => join(dataFolder, `scale-${section}.json`);
 
 export const record = (section, figures) => writeFileSync(fileOf(section), JSON.stringify(figures));
 
-export function recorded(section) {
-  if (!existsSync(fileOf(section))) throw new Error(`run the section "${section}" first`);
-  return JSON.parse(readFileSync(fileOf(section), 'utf8'));
-}
+export const recorded = (section) =>
+  existsSync(fileOf(section)) ? JSON.parse(readFileSync(fileOf(section), 'utf8')) : undefined;

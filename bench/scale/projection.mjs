@@ -9,7 +9,10 @@ const COUNTS = [2, 16, 64, 1024];
 
 /** The cost model beyond what one machine can run, with the constants that "large" and "bytes" measured. */
 export function projection() {
-  const [{ workload, computeSeconds }, costs] = [recorded('large'), recorded('bytes')];
+  const [large, measuredCosts] = [recorded('large'), recorded('bytes')];
+  if (!large) throw new Error('run the section "large" first');
+  if (!measuredCosts) console.log('The section "bytes" has not run, so the driver\'s time is left out.');
+  const [{ workload, computeSeconds }, costs] = [large, measuredCosts ?? { perTask: 0, perByte: 0 }];
   const plan = planOf(WORKLOADS[workload]);
   const rowOf = (workers, dataPlane) => {
     const rounds = roundsOf(plan, { rank: 10, workers, dataPlane });
@@ -21,7 +24,7 @@ export function projection() {
     return {
       workers,
       'data plane': dataPlane,
-      'with work': Math.max(...rounds.map(({ tasks }) => tasks)),
+      'at work in a round': Math.max(...rounds.map(({ tasks }) => tasks)),
       ...Object.fromEntries(Object.entries(terms).map(([name, term]) => [`${name} ms`, 1000 * term])),
       'iteration ms': 1000 * seconds,
       'speed-up': computeSeconds / seconds,

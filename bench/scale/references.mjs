@@ -8,6 +8,7 @@ import { expectedCounts, place, planOf, sum } from './cost-model.mjs';
 import { printTable } from './figures.mjs';
 
 const COUNTS = [2, 4, 8, 16, 64];
+const MOST_ENTRIES_READ = 2e6;
 
 /** A workload's real partitions, each with a mark on the rows that it refers to in every other mode. */
 async function readPlan({ train, shape }) {
@@ -68,7 +69,8 @@ export async function references() {
   });
   const rows = [];
   for (const name of ['w1', 'w2', 'w3', 'w4']) {
-    if (name !== 'w4') rows.push(rowOf(`${name}, counted`, await readPlan(workload(name)), counted));
+    if (WORKLOADS[name].entries <= MOST_ENTRIES_READ)
+      rows.push(rowOf(`${name}, counted`, await readPlan(workload(name)), counted));
     rows.push(rowOf(`${name}, expected`, planOf(WORKLOADS[name]), expected(WORKLOADS[name])));
   }
   printTable(rows);
