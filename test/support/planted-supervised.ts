@@ -1,12 +1,20 @@
 // The simulated designs of the supervised methods. Each gives `arrays` for an archive, beside the truth.
-import { addScaled, matrix, matrixOf, multiply, norm, scale, sliceColumns, timesVector } from '../../src/linalg/index.js';
-import { fromRows, identity, kronecker, squaredDistance } from '../../src/linalg/index.js';
+import {
+  addScaled,
+  matrix,
+  matrixOf,
+  multiply,
+  norm,
+  scale,
+  sliceColumns,
+  timesVector,
+} from '../../src/linalg/index.js';
+import { fromRows, identity, kronecker } from '../../src/linalg/index.js';
 import { asRows, batch, cpTensor, expand, project, sizeOf, tensorOf } from '../../src/samples/index.js';
 import { normalMatrix, uniformMatrix } from './matrices.js';
+import { relativeError } from './planted-outliers.js';
 import { orthonormal } from './planted-subspaces.js';
 import { normalBatch } from './samples.js';
-
-export const relativeError = (found, truth) => Math.sqrt(squaredDistance(found.values, truth.values)) / norm(truth.values);
 
 export const cauchy = (random) => Math.tan(Math.PI * (random.uniform() - 0.5));
 
@@ -46,7 +54,10 @@ export function dctExample(random, length) {
   const truth = cpTensor([
     matrixOf(length, 2, (_, component) => [1, -2][component] + Math.sqrt(0.05) * random.normal()),
     normalMatrix(random, 5, 2),
-    fromRows([[-1, -1], [1, 0.5]]),
+    fromRows([
+      [-1, -1],
+      [1, 0.5],
+    ]),
   ]);
   const effects = Array.from({ length }, () => 3 + random.normal());
   return (count) => linearSamples(random, count, truth, (score) => logisticLabel(random, score + 1), effects);
@@ -56,7 +67,9 @@ export function dctExample(random, length) {
 export function orthogonalComponents(random, shape, targetShape, rank, strengths) {
   const bases = shape.map((length) => orthonormal(random, length, rank * strengths.length));
   const components = strengths.map((_, at) => bases.map((basis) => sliceColumns(basis, at * rank, (at + 1) * rank)));
-  const heads = strengths.map((strength) => scale(normalMatrix(random, rank ** shape.length, sizeOf(targetShape)), strength));
+  const heads = strengths.map((strength) =>
+    scale(normalMatrix(random, rank ** shape.length, sizeOf(targetShape)), strength),
+  );
   const draw = (count) => {
     const x = normalBatch(random, count, shape);
     const y = scale(normalMatrix(random, count, sizeOf(targetShape)), Math.sqrt(0.1)).values;
@@ -89,9 +102,16 @@ export function networks(random, count, nodes, { share = 0.4, scattered = false 
     return tensorOf([nodes, nodes], ([a, b]) => upper[a * nodes + b] + upper[b * nodes + a]);
   };
   const products = cpTensor([vectors, vectors]).values;
-  const truth = symmetric((a, b) => (scattered ? active[a] * active[b] * (random.uniform() < 0.5) * random.normal() : products[a * nodes + b]));
+  const truth = symmetric((a, b) =>
+    scattered ? active[a] * active[b] * (random.uniform() < 0.5) * random.normal() : products[a * nodes + b],
+  );
   const x = normalMatrix(random, count, 1);
-  const y = fromRows(Array.from(x.values, (trait) => symmetric((a, b) => 0.2 + trait * truth.values[a * nodes + b] + random.normal()).values));
+  const y = fromRows(
+    Array.from(
+      x.values,
+      (trait) => symmetric((a, b) => 0.2 + trait * truth.values[a * nodes + b] + random.normal()).values,
+    ),
+  );
   return { arrays: { x, y: batch(count, truth.shape, y.values) }, truth, active };
 }
 
@@ -102,9 +122,18 @@ export function networkScores({ arrays: found }, { arrays: { x, y }, truth, acti
     return chances.filter((chance) => chance > 0.5).length / chances.length;
   };
   const isEdge = (at) => at % (active.length + 1) !== 0;
-  const slopes = multiply(matrix(1, x.rows, x.values), matrix(x.rows, truth.values.length, y.values.map((value) => value - 0.2)));
+  const slopes = multiply(
+    matrix(1, x.rows, x.values),
+    matrix(
+      x.rows,
+      truth.values.length,
+      y.values.map((value) => value - 0.2),
+    ),
+  );
   const leastSquares = { values: slopes.values.map((slope, at) => (isEdge(at) * slope) / norm(x.values) ** 2) };
-  const covered = truth.values.filter((value, at) => isEdge(at) && found.lower.values[at] <= value && value <= found.upper.values[at]);
+  const covered = truth.values.filter(
+    (value, at) => isEdge(at) && found.lower.values[at] <= value && value <= found.upper.values[at],
+  );
   return {
     truePositives: rate(1),
     falsePositives: rate(0),

@@ -2,59 +2,45 @@
 // Dimensional Data". Workers hold stretches of time and project them; the driver filters in the latent space.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import {
-  add,
-  dot,
-  gram,
-  identity,
-  matrix,
-  rowOf,
-  scale,
-  sliceRows,
-  solvePositive,
-  stackRows,
-} from '../../../linalg/index.js';
+import { squaredRowNorms } from '../../../learning/index.js';
+import { add, dot, gram, identity, matrix, rowOf, scale, sliceRows, stackRows } from '../../../linalg/index.js';
 import {
   subtract,
   sum,
   symmetricEigen,
+  timesVector,
   trace,
-  transpose,
   transposeTimes,
   multiply,
   type Matrix,
 } from '../../../linalg/index.js';
 import type { Learnt } from '../../../model/model.js';
-import {
-  asRows,
-  batch,
-  centered,
-  defineSampleStep,
-  loadSamples,
-  matrixArray,
-  matrixArrays,
-} from '../../../samples/index.js';
-import { modeCross, modeGram, project, ranksWithin, SAMPLES, shards, sizeOf } from '../../../samples/index.js';
+import { asRows, centered, defineSampleStep, loadSamples, matrixArray, matrixArrays } from '../../../samples/index.js';
+import { modeGram, project, ranksWithin, SAMPLES, shards, sizeOf } from '../../../samples/index.js';
 import type { Batch, SampleData, SampleShard } from '../../../samples/index.js';
 import type { Factors, Iteration, Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
 import type { Blocks } from '../forms.js';
-import { damped } from '../relaxation/newton.js';
 import { converge, perJob, range, rankAxis, searching, type Search, type Setting } from '../search.js';
 import { mldsAbilities, type MldsParameters } from './abilities.js';
-import { filter, smooth, type Filtered, type System } from './kalman.js';
+import { filter, kroneckerOf, smooth, type System } from './kalman.js';
+import { fitKronecker } from './kronecker-fit.js';
 
 const LARGEST_STATE = 400;
 const LARGEST_CHOSEN_STATE = 100;
 const LONGEST_MODE = 2048;
 const MOST_RANKS = 16;
-const ALTERNATIONS = 2;
+/** The share of the error that one more rank must remove. */
+const RANK_PRICE = 0.002;
 const TRIAL = { iterations: 15, tolerance: 1e-5 };
 
 const options = z.strictObject({
-  rank: modeRanks.optional().describe('the shape of the latent state (default: by BIC)'),
+  rank: modeRanks
+    .optional()
+    .describe('the shape of the latent state (default: by predicting the last fifth of the series)'),
   center: z.boolean().default(true).describe('model the departures from the mean over time'),
-  tolerance: tolerance(1e-7),
+  stable: z.boolean().default(true).describe('keep the state from growing exponentially'),
+  tolerance: tolerance(1e-7).describe('stop at a gain in log-likelihood below this for each value'),
   maxIterations: maxIterations(200),
   seed,
   shards,
@@ -84,47 +70,32 @@ const sumCross = defineSampleStep('sum-cross', (samples, factors, size: number) 
   );
 });
 
+const frameSquares = defineSampleStep('frame-squares', (samples, factors) =>
+  Array.from(squaredRowNorms(asRows(departures(samples, factors)))),
+);
+
 const lastFrame = defineSampleStep('last-frame', ({ x }) => rowOf(asRows(x), x.count - 1).slice());
 
 const surveyOf = perJob(async (job: MldsJob) => {
   const { mean, count, squaredNorm } = job.data;
   const factors = { mean: job.options.center ? mean : new Float64Array(mean.length) };
   const grams = await job.sum(sumGrams, { group: SAMPLES, factors, args: null });
-  const squares = trace(grams[0]);
+  const eachSquares = (await job.map(frameSquares, { group: SAMPLES, factors, args: null })).flat();
+  const squares = sum(eachSquares);
   const floor = (1e-8 * squares + 1e-24 * squaredNorm) / (count * mean.length) || 1e-24;
-  return { factors, squares, floor, bases: grams.map((own) => symmetricEigen(own).vectors) };
+  return { factors, squares, eachSquares, floor, bases: grams.map((own) => symmetricEigen(own).vectors) };
 });
 
-async function filterSeries(job: MldsJob, system: System): Promise<Filtered & { logLikelihood: number }> {
-  const { factors, squares } = await surveyOf(job);
-  const filtered = filter(
-    system,
-    stackRows(await job.map(projectFrames, { group: SAMPLES, factors, args: system.loadings })),
-  );
-  return { ...filtered, logLikelihood: filtered.partialLikelihood - squares / (2 * system.noiseVariance) };
+async function projectSeries(job: MldsJob, loadings: Blocks): Promise<Matrix> {
+  const { factors } = await surveyOf(job);
+  return stackRows(await job.map(projectFrames, { group: SAMPLES, factors, args: loadings }));
 }
 
-/**
- * Lowers Σ E|target − M z|² over M = the Kronecker product of the factors, one factor at a time, given Σ E[z z'] and
- * Σ E[z target']. `explained` is what M takes off Σ E|target|².
- */
-export function fitKronecker(start: Blocks, products: Matrix, cross: Matrix): { factors: Blocks; explained: number } {
-  const [factors, size, ranks] = [[...start], products.rows, start.map(({ columns }) => columns)];
-  const [units, states] = [identity(size), products].map(({ values }) => batch(size, ranks, values));
-  const targets = batch(
-    size,
-    start.map(({ rows }) => rows),
-    cross.values,
-  );
-  let explained = 0;
-  for (const mode of range(ALTERNATIONS).flatMap(() => range(factors.length))) {
-    const normal = modeCross(units, project(states, factors.map(gram), mode), mode);
-    const [right, old] = [modeCross(units, project(targets, factors, mode), mode), transpose(factors[mode])];
-    const next = add(old, solvePositive(damped(normal), subtract(right, multiply(normal, old))));
-    factors[mode] = transpose(next);
-    explained = dot(next.values, add(scale(right, 2), multiply(normal, next), -1).values);
-  }
-  return { factors, explained };
+/** Over the first `count` steps. */
+async function filterSeries(job: MldsJob, system: System, count = job.data.count) {
+  const squares = sum((await surveyOf(job)).eachSquares.slice(0, count));
+  const filtered = filter(system, sliceRows(await projectSeries(job, system.loadings), 0, count));
+  return { ...filtered, squares, logLikelihood: filtered.partialLikelihood - squares / (2 * system.noiseVariance) };
 }
 
 const ranksOf = ({ data, options }: MldsJob, setting: Setting): number[] =>
@@ -132,15 +103,9 @@ const ranksOf = ({ data, options }: MldsJob, setting: Setting): number[] =>
 
 /** The leading subspaces of the frames, with a state that forgets half of itself at each step. */
 async function begin(job: MldsJob, setting: Setting): Promise<Fit> {
-  const [{ factors, squares, floor, bases }, { count, mean }, ranks] = [
-    await surveyOf(job),
-    job.data,
-    ranksOf(job, setting),
-  ];
+  const [{ squares, floor, bases }, { count, mean }, ranks] = [await surveyOf(job), job.data, ranksOf(job, setting)];
   const loadings = bases.map((basis, mode) => multiply(basis, identity(basis.rows, ranks[mode])));
-  const { values, columns: size } = stackRows(
-    await job.map(projectFrames, { group: SAMPLES, factors, args: loadings }),
-  );
+  const { values, columns: size } = await projectSeries(job, loadings);
   const variance = Math.max(floor, dot(values, values) / values.length);
   const outside = mean.length > size ? (squares - dot(values, values)) / (count * (mean.length - size)) : variance / 10;
   return {
@@ -152,17 +117,18 @@ async function begin(job: MldsJob, setting: Setting): Promise<Fit> {
   };
 }
 
-/** One round of EM. The log-likelihood is that of the system before it. */
-async function improve(job: MldsJob, fit: Fit, tolerance: number): Promise<Iteration<Fit>> {
-  const [{ factors, squares, floor }, { count, mean }] = [await surveyOf(job), job.data];
-  const filtered = await filterSeries(job, fit);
+/** One round of EM on the first `count` steps. The log-likelihood is that of the system before it. */
+async function improve(job: MldsJob, fit: Fit, tolerance: number, count = job.data.count): Promise<Iteration<Fit>> {
+  const [{ factors, floor }, { mean }] = [await surveyOf(job), job.data];
+  const filtered = await filterSeries(job, fit, count);
   const { states, ends, products, lagged } = smooth(fit, filtered);
   const size = states.columns;
-  const cross = await job.sum(sumCross, { group: SAMPLES, factors: { ...factors, states: states.values }, args: size });
+  const padded = stackRows([states, matrix(job.data.count - count, size)]);
+  const cross = await job.sum(sumCross, { group: SAMPLES, factors: { ...factors, states: padded.values }, args: size });
   const [atFirst, atLast] = [0, count - 1].map((time, end) => add(ends[end], gram(sliceRows(states, time, time + 1))));
   const observed = fitKronecker(fit.loadings, products, cross);
-  const moving = fitKronecker(fit.transitions, subtract(products, atLast), lagged);
-  const { logLikelihood } = filtered;
+  const moving = fitKronecker(fit.transitions, subtract(products, atLast), lagged, job.options.stable ? 1 : undefined);
+  const { logLikelihood, squares } = filtered;
   const state = {
     transitions: moving.factors,
     loadings: observed.factors,
@@ -182,15 +148,21 @@ async function improve(job: MldsJob, fit: Fit, tolerance: number): Promise<Itera
 const parametersOf = ({ transitions, loadings }: System): number =>
   sum([...transitions, ...loadings].map(({ values }) => values.length));
 
-async function bicOf(job: MldsJob, setting: Setting): Promise<number> {
+/** The mean squared error one step ahead, late in the series. BIC would reward a large state for merely rebuilding frames. */
+async function validate(job: MldsJob, setting: Setting): Promise<number> {
   if (sizeOf(ranksOf(job, setting)) > LARGEST_CHOSEN_STATE) return Infinity;
+  const [{ count, mean }, { eachSquares }] = [job.data, await surveyOf(job)];
+  const known = Math.floor(0.8 * count);
   const fit = await converge(await begin(job, setting), TRIAL.iterations, (state) =>
-    improve(job, state, TRIAL.tolerance),
+    improve(job, state, TRIAL.tolerance, known),
   );
-  return (
-    -2 * fit.logLikelihood! +
-    (parametersOf(fit) + fit.first.mean.length) * Math.log(job.data.count * job.data.mean.length)
-  );
+  const projections = await projectSeries(job, fit.loadings);
+  const [{ before }, overlap] = [filter(fit, projections), kroneckerOf(fit.loadings.map(gram))];
+  const errors = range(count - known, known).map((time) => {
+    const state = before[time].mean;
+    return eachSquares[time] - 2 * dot(state, rowOf(projections, time)) + dot(state, timesVector(overlap, state));
+  });
+  return (sum(errors) / (errors.length * mean.length)) * (1 + RANK_PRICE * sum(ranksOf(job, setting)));
 }
 
 async function finish(job: MldsJob, _: Setting, fit: Fit): Promise<Learnt<MldsParameters>> {
@@ -240,7 +212,7 @@ export const mlds: Method<Options, SampleData, Search<Fit>> = {
   summary: 'Forecasts and smooths a time series of tensors',
   example: 'traffic.npy --method mlds',
   options,
-  steps: [sumGrams, projectFrames, sumCross, lastFrame],
+  steps: [sumGrams, projectFrames, sumCross, frameSquares, lastFrame],
   load: (source, options, blocks, notify) =>
     loadSamples(source, blocks, notify, {
       shards: options.shards,
@@ -256,7 +228,7 @@ export const mlds: Method<Options, SampleData, Search<Fit>> = {
     };
   },
   ...searching<Options, SampleData, Fit>({
-    criterion: 'bic',
+    criterion: 'validationLoss',
     axes({ data: { shape }, options }) {
       const first = 2 ** shape.length > LARGEST_CHOSEN_STATE ? 1 : 2;
       const axes = shape.map(
@@ -265,7 +237,7 @@ export const mlds: Method<Options, SampleData, Search<Fit>> = {
       );
       return options.rank ? {} : Object.fromEntries(axes);
     },
-    score: bicOf,
+    score: validate,
     begin,
     sweep: (job, _, fit) => improve(job, fit, job.options.tolerance),
     finish,

@@ -4,13 +4,15 @@ import { splineFeatures } from '../../../../src/methods/supervised/additive/spli
 import { Random } from '../../../../src/random.js';
 import { expand, learntMatrix, tensorOf } from '../../../../src/samples/index.js';
 import { expectClose, normalMatrix } from '../../../support/matrices.js';
-import { additiveScenario, relativeError } from '../../../support/planted-supervised.js';
+import { relativeError } from '../../../support/planted-outliers.js';
+import { additiveScenario } from '../../../support/planted-supervised.js';
 import { answerOf } from '../../../support/samples.js';
 import { expectFalling, fitter } from './support.js';
 
 const { archive, fit } = fitter();
 const small = additiveScenario(new Random(1), 120, 5, 3, 4);
-const rangesOf = (x) => la.matrixOf(x.columns, 2, (column, end) => (end ? Math.max : Math.min)(...la.columnOf(x, column)));
+const rangesOf = (x) =>
+  la.matrixOf(x.columns, 2, (column, end) => (end ? Math.max : Math.min)(...la.columnOf(x, column)));
 
 it('each spline integrates to zero, and together they span the cubics', () => {
   const x = la.matrixOf(4000, 1, (at) => (at + 0.5) / 4000);
@@ -23,7 +25,10 @@ it('each spline integrates to zero, and together they span the cubics', () => {
 describe('tucker-additive', () => {
   it('recovers coefficients planted in the spline space', async () => {
     const random = new Random(1);
-    const truth = expand(tensorOf([2, 2, 2], () => random.normal()), [5, 6, 4].map((length) => normalMatrix(random, length, 2)));
+    const truth = expand(
+      tensorOf([2, 2, 2], () => random.normal()),
+      [5, 6, 4].map((length) => normalMatrix(random, length, 2)),
+    );
     const y = la.multiply(splineFeatures(small.x, rangesOf(small.x)), la.matrix(30, 4, truth.values));
     const model = await fit('tucker-additive', { x: small.x, y }, { rank: 2, tolerance: 0, maxIterations: 60 });
     expect(relativeError(model.arrays.coefficients, truth)).toBeLessThan(1e-6);
@@ -42,7 +47,9 @@ describe('tucker-additive', () => {
 
 describe('sparse-tucker-additive', () => {
   it.each(['lasso', 'mcp', 'scad'])('never rises under %s', async (penalty) => {
-    const curve = (await fit('sparse-tucker-additive', small, { penalty, rank: 2, lambda: 0.5, tolerance: 0, maxIterations: 8 })).curve();
+    const curve = (
+      await fit('sparse-tucker-additive', small, { penalty, rank: 2, lambda: 0.5, tolerance: 0, maxIterations: 8 })
+    ).curve();
     expectFalling(curve);
     expect(curve.at(-1)).toBeLessThan(curve[0]);
   });

@@ -6,7 +6,8 @@ import { freeParameters } from '../../../../src/methods/supervised/relaxation/cp
 import { Random } from '../../../../src/random.js';
 import { asRows, learntMatrices, tensor } from '../../../../src/samples/index.js';
 import { expectClose } from '../../../support/matrices.js';
-import { dctExample, linearSamples, logisticLabel, lowRank, picture, relativeError } from '../../../support/planted-supervised.js';
+import { relativeError } from '../../../support/planted-outliers.js';
+import { dctExample, linearSamples, logisticLabel, lowRank, picture } from '../../../support/planted-supervised.js';
 import { answerOf, plantedClasses } from '../../../support/samples.js';
 import { allCoefficients, expectFalling, expectGradient, fitter, fullDesign, ordinaryGlm } from './support.js';
 
@@ -27,7 +28,13 @@ const FAMILIES = {
 
 function familySamples(family, count, shape, rank = 1) {
   const random = new Random(1);
-  return linearSamples(random, count, withNorm(lowRank(random, shape, rank), 1), (score) => FAMILIES[family][0](random, score), [0.5]);
+  return linearSamples(
+    random,
+    count,
+    withNorm(lowRank(random, shape, rank), 1),
+    (score) => FAMILIES[family][0](random, score),
+    [0.5],
+  );
 }
 
 describe.each(Object.keys(FAMILIES))('the %s family', (family) => {
@@ -37,10 +44,19 @@ describe.each(Object.keys(FAMILIES))('the %s family', (family) => {
     const expected = ordinaryGlm(fullDesign(arrays), arrays.y, ...FAMILIES[family].slice(1));
     expectClose(allCoefficients(model), expected, 1e-6);
     const answer = await answerOf(model.predict, archive(arrays));
-    expectClose(answer.probability_1 ?? answer.prediction, timesVector(fullDesign(arrays), expected).map(FAMILIES[family][1]), 1e-4);
+    expectClose(
+      answer.probability_1 ?? answer.prediction,
+      timesVector(fullDesign(arrays), expected).map(FAMILIES[family][1]),
+      1e-4,
+    );
   });
 
-  it.each([['power', 0.5], ['power', 1], ['power', 1.5], ['elastic-net', 1.5]])('never loses penalised likelihood: %s %d', async (penalty, exponent) => {
+  it.each([
+    ['power', 0.5],
+    ['power', 1],
+    ['power', 1.5],
+    ['elastic-net', 1.5],
+  ])('never loses penalised likelihood: %s %d', async (penalty, exponent) => {
     const options = { family, rank: 2, lambda: 2, penalty, exponent, starts: 1, tolerance: 0, maxIterations: 5 };
     const curve = (await fit('sparse-cp-glm', familySamples(family, 120, [4, 3, 2], 2), options)).curve();
     expectFalling(curve);
@@ -49,9 +65,16 @@ describe.each(Object.keys(FAMILIES))('the %s family', (family) => {
 });
 
 describe('cp-glm', () => {
-  it.each([['square', 1], ['t', 2], ['cross', 2]])('recovers a %s, and BIC picks rank %d', async (name, rank) => {
+  it.each([
+    ['square', 1],
+    ['t', 2],
+    ['cross', 2],
+  ])('recovers a %s, and BIC picks rank %d', async (name, rank) => {
     const [random, truth] = [new Random(1), picture(name, 16)];
-    const model = await fit('cp-glm', linearSamples(random, 500, truth, (score) => score + random.normal() / 2, [1, 1]));
+    const model = await fit(
+      'cp-glm',
+      linearSamples(random, 500, truth, (score) => score + random.normal() / 2, [1, 1]),
+    );
     expect(model.metrics.rank).toBe(rank);
     expect(relativeError(model.arrays.coefficients, truth)).toBeLessThan(0.1);
   });
@@ -65,7 +88,10 @@ describe('cp-glm', () => {
 describe('sparse-cp-glm', () => {
   it('is cp-glm without a penalty', async () => {
     const arrays = familySamples('normal', 100, [5, 4], 2);
-    const [sparse, plain] = [await fit('sparse-cp-glm', arrays, { rank: 2, lambda: 0 }), await fit('cp-glm', arrays, { rank: 2 })];
+    const [sparse, plain] = [
+      await fit('sparse-cp-glm', arrays, { rank: 2, lambda: 0 }),
+      await fit('cp-glm', arrays, { rank: 2 }),
+    ];
     expectClose(allCoefficients(sparse), allCoefficients(plain));
   });
 
@@ -75,30 +101,43 @@ describe('sparse-cp-glm', () => {
     const residuals = timesVector(fullDesign(arrays), found).map((score, at) => arrays.y[at] - score);
     const pulls = transposeTimesVector(asRows(arrays.x), residuals);
     expect(new Set(pulls.map((_, at) => +(found[at] === 0))).size).toBe(2);
-    pulls.forEach((pull, at) => (found[at] === 0 ? expect(Math.abs(pull)).toBeLessThan(12) : expect(pull).toBeCloseTo(12 * Math.sign(found[at]), 4)));
+    pulls.forEach((pull, at) =>
+      found[at] === 0
+        ? expect(Math.abs(pull)).toBeLessThan(12)
+        : expect(pull).toBeCloseTo(12 * Math.sign(found[at]), 4),
+    );
   });
 
   it('chooses a weight that beats none, on few samples', async () => {
     const [random, truth] = [new Random(2), picture('cross', 16)];
     const arrays = linearSamples(random, 110, truth, (score) => score + random.normal());
-    const errorAt = async (lambda) => relativeError((await fit('sparse-cp-glm', arrays, { rank: 2, lambda })).arrays.coefficients, truth);
+    const errorAt = async (lambda) =>
+      relativeError((await fit('sparse-cp-glm', arrays, { rank: 2, lambda })).arrays.coefficients, truth);
     expect(await errorAt(undefined)).toBeLessThan(0.8 * (await errorAt(0)));
   });
 });
 
 describe('cp-logistic', () => {
   it('is rank1-logistic at rank 1, and Bernoulli cp-glm at the same penalty', async () => {
-    const [arrays, options] = [familySamples('bernoulli', 150, [4, 3]), { lambda: 0.5, starts: 1, tolerance: 0, maxIterations: 4 }];
+    const [arrays, options] = [
+      familySamples('bernoulli', 150, [4, 3]),
+      { lambda: 0.5, starts: 1, tolerance: 0, maxIterations: 4 },
+    ];
     const model = await fit('cp-logistic', arrays, { ...options, rank: 1 });
     expectFalling(model.curve());
     expectClose(allCoefficients(await fit('rank1-logistic', arrays, options)), allCoefficients(model));
-    expectClose(allCoefficients(await fit('cp-glm', arrays, { ...options, rank: 1, family: 'bernoulli' })), allCoefficients(model));
+    expectClose(
+      allCoefficients(await fit('cp-glm', arrays, { ...options, rank: 1, family: 'bernoulli' })),
+      allCoefficients(model),
+    );
   });
 
   it('recovers a planted weight, and classifies as well as it does', async () => {
     const random = new Random(1);
     const truth = withNorm(lowRank(random, [10, 10], 2), 4);
-    const [training, test] = [5000, 2000].map((count) => linearSamples(random, count, truth, (score) => logisticLabel(random, score)));
+    const [training, test] = [5000, 2000].map((count) =>
+      linearSamples(random, count, truth, (score) => logisticLabel(random, score)),
+    );
     const model = await fit('cp-logistic', training, { rank: 2, starts: 1 });
     const { values } = model.arrays.coefficients;
     expect(dot(values, truth.values) / (4 * norm(values))).toBeGreaterThan(0.95);
@@ -120,7 +159,10 @@ describe('cp-logistic', () => {
 });
 
 describe('dct-svm', () => {
-  it.each([['gaussian', 0.3989], ['epanechnikov', 3 / 16]])('lies above the hinge, most of all at margin 1: %s', (name, gap) => {
+  it.each([
+    ['gaussian', 0.3989],
+    ['epanechnikov', 3 / 16],
+  ])('lies above the hinge, most of all at margin 1: %s', (name, gap) => {
     const { value } = lossOf({ name, smoothing: 0.5 });
     const gaps = Array.from({ length: 121 }, (_, at) => value(at / 10 - 5, 1) - Math.max(0, 6 - at / 10));
     expect(Math.min(...gaps)).toBeGreaterThan(-1e-12);
@@ -128,13 +170,20 @@ describe('dct-svm', () => {
     expect(gaps[60] / 0.5).toBeCloseTo(gap, 4);
   });
 
-  it.each(['gaussian', 'epanechnikov', 'huberized', 'logistic', 'poisson'])('has the slope of its loss: %s', async (name) => {
-    const { value, slope } = lossOf(name === 'poisson' ? { name } : { name, smoothing: 0.7 });
-    const scores = Float64Array.of(-3, -0.9, 0.1, 0.6, 1.2, 4);
-    const targetOf = (at) => (name === 'poisson' ? at : at === 1 ? -1 : 1);
-    const total = (point) => point.reduce((sum, score, at) => sum + value(score, targetOf(at)), 0);
-    await expectGradient(total, scores, scores.map((score, at) => slope(score, targetOf(at))));
-  });
+  it.each(['gaussian', 'epanechnikov', 'huberized', 'logistic', 'poisson'])(
+    'has the slope of its loss: %s',
+    async (name) => {
+      const { value, slope } = lossOf(name === 'poisson' ? { name } : { name, smoothing: 0.7 });
+      const scores = Float64Array.of(-3, -0.9, 0.1, 0.6, 1.2, 4);
+      const targetOf = (at) => (name === 'poisson' ? at : at === 1 ? -1 : 1);
+      const total = (point) => point.reduce((sum, score, at) => sum + value(score, targetOf(at)), 0);
+      await expectGradient(
+        total,
+        scores,
+        scores.map((score, at) => slope(score, targetOf(at))),
+      );
+    },
+  );
 
   it('never rises, and keeps fixed rows at exactly 1', async () => {
     const options = { rank: 2, lambda: 0.01, fixFirstRows: true, starts: 1, maxIterations: 8 };

@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import * as la from '../../../../src/linalg/index.js';
 import { mlds } from '../../../../src/methods/supervised/mlds/index.js';
 import { filter, smooth } from '../../../../src/methods/supervised/mlds/kalman.js';
+import { spectralRadius } from '../../../../src/methods/supervised/mlds/kronecker-fit.js';
 import { range } from '../../../../src/methods/supervised/search.js';
 import { Random } from '../../../../src/random.js';
 import { asRows, learntMatrices, project, sliceBatch } from '../../../../src/samples/index.js';
@@ -17,10 +18,16 @@ const { archive, fit } = fitter();
 function condition({ transitions, loadings, stateVariance, noiseVariance, first }, x) {
   const [transition, size, count] = [la.kronecker(...transitions), first.mean.length, x.count];
   const powers = range(count).reduce((all) => [...all, la.multiply(transition, all.at(-1))], [la.identity(size)]);
-  const grid = (block) => la.stackRows(range(count).map((row) => la.joinColumns(range(count).map((column) => block(row, column)))));
+  const grid = (block) =>
+    la.stackRows(range(count).map((row) => la.joinColumns(range(count).map((column) => block(row, column)))));
   const spread = grid((time, shock) => powers[time - shock] ?? la.matrix(size, size));
-  const shocks = grid((a, b) => (a + b === 0 ? first.covariance : la.scale(la.identity(size), a === b ? stateVariance : 0)));
-  const [prior, observe] = [la.multiply(spread, shocks, la.transpose(spread)), la.kronecker(la.identity(count), ...loadings)];
+  const shocks = grid((a, b) =>
+    a + b === 0 ? first.covariance : la.scale(la.identity(size), a === b ? stateVariance : 0),
+  );
+  const [prior, observe] = [
+    la.multiply(spread, shocks, la.transpose(spread)),
+    la.kronecker(la.identity(count), ...loadings),
+  ];
   const mean = la.timesVector(la.sliceColumns(spread, 0, size), first.mean);
   const marginal = la.addDiagonal(la.multiply(observe, prior, la.transpose(observe)), noiseVariance);
   const surprise = la.addScaled(x.values.slice(), -1, la.timesVector(observe, mean));
@@ -28,12 +35,23 @@ function condition({ transitions, loadings, stateVariance, noiseVariance, first 
   const states = la.addScaled(mean, 1, la.timesVector(gain, surprise));
   const moments = la.add(la.subtract(prior, la.multiply(gain, observe, prior)), la.gram(la.fromRows([states])));
   const block = (a, b) => la.sliceColumns(la.sliceRows(moments, a * size, (a + 1) * size), b * size, (b + 1) * size);
-  const total = (lag) => range(count - lag).reduce((sum, time) => la.add(sum, block(time, time + lag)), la.matrix(size, size));
+  const total = (lag) =>
+    range(count - lag).reduce((sum, time) => la.add(sum, block(time, time + lag)), la.matrix(size, size));
   const volume = x.values.length * Math.log(2 * Math.PI) + la.choleskyLogDeterminant(la.cholesky(marginal));
-  return { states, products: total(0), lagged: total(1), last: block(count - 1, count - 1), logLikelihood: -(volume + la.dot(surprise, la.solve(marginal, surprise))) / 2 };
+  return {
+    states,
+    products: total(0),
+    lagged: total(1),
+    last: block(count - 1, count - 1),
+    logLikelihood: -(volume + la.dot(surprise, la.solve(marginal, surprise))) / 2,
+  };
 }
 
-it.each([[5, [3, 2], [2, 2]], [5, [4], [2]], [60, [3], [2]]])('the smoother is Gaussian conditioning over %d steps of %j', (count, shape, ranks) => {
+it.each([
+  [5, [3, 2], [2, 2]],
+  [5, [4], [2]],
+  [60, [3], [2]],
+])('the smoother is Gaussian conditioning over %d steps of %j', (count, shape, ranks) => {
   const random = new Random(1);
   const { x, system: drawn } = dynamicalSeries(random, count, shape, ranks);
   const loadings = ranks.map((rank, mode) => normalMatrix(random, shape[mode], rank));
@@ -48,9 +66,12 @@ it.each([[5, [3, 2], [2, 2]], [5, [4], [2]], [60, [3], [2]]])('the smoother is G
 it('on vectors, an iteration is the EM step of a plain linear dynamical system', async () => {
   const { x } = dynamicalSeries(new Random(1), 12, [4], [2]);
   const { start, iterate } = mlds;
-  const { job } = await localJob(mlds, archive({ x }), { rank: 2, center: false });
+  const { job } = await localJob(mlds, archive({ x }), { rank: 2, center: false, stable: false });
   const first = (await iterate(job, await start(job), 1)).state;
-  const [{ states, products, lagged, last }, next] = [condition(first.fit, x), (await iterate(job, first, 2)).state.fit];
+  const [{ states, products, lagged, last }, next] = [
+    condition(first.fit, x),
+    (await iterate(job, first, 2)).state.fit,
+  ];
   const cross = la.transposeTimes(la.matrix(12, 2, states), asRows(x));
   const loadings = la.solve(products, cross);
   expectClose(next.loadings[0], la.transpose(loadings), 1e-8);
@@ -58,18 +79,52 @@ it('on vectors, an iteration is the EM step of a plain linear dynamical system',
   expectClose(next.transitions[0], la.transpose(la.solve(la.subtract(products, last), lagged)), 1e-8);
 });
 
+it('holds a growing series to a stable system, unless told not to', async () => {
+  expect(
+    spectralRadius(
+      la.fromRows([
+        [0, -4],
+        [1, 0],
+      ]),
+    ),
+  ).toBeCloseTo(2, 7);
+  const random = new Random(1);
+  const x = la.matrixOf(15, 3, (time, cell) => 1.3 ** time * (cell + 1) + random.normal() / 10);
+  const [held, free] = await Promise.all(
+    [true, false].map((stable) => fit('mlds', { x }, { rank: 1, center: false, stable, maxIterations: 20 })),
+  );
+  expectClose(
+    [held, free].map(({ arrays }) => arrays['transition-0'].values[0]),
+    [1, 1.3],
+    0.01,
+  );
+  expectFalling(
+    held.curve('logLikelihood').map((value) => -value),
+    1e-8,
+  );
+});
+
 describe("the paper's design", () => {
   const { x, system } = dynamicalSeries(new Random(1), 1100, [6, 10], [2, 4]);
   const future = { x: sliceBatch(x, 1000, 1100) };
   let fitted;
-  const model = () => (fitted ??= fit('mlds', { x: sliceBatch(x, 0, 1000) }, { rank: [2, 4], center: false, maxIterations: 50 }));
+  const model = () =>
+    (fitted ??= fit('mlds', { x: sliceBatch(x, 0, 1000) }, { rank: [2, 4], center: false, maxIterations: 50 }));
 
   it('never loses likelihood, and predicts within 5% of the true system with 72 numbers', async () => {
     const { curve, score, metrics } = await model();
-    expectFalling(curve('logLikelihood').map((value) => -value), 1e-8);
+    expectFalling(
+      curve('logLikelihood').map((value) => -value),
+      1e-8,
+    );
     const expected = filter(system, asRows(project(x, system.loadings))).before.slice(1000, 1100);
-    const predicted = la.timesTranspose(la.fromRows(expected.map(({ mean }) => mean)), la.kronecker(...system.loadings));
-    expect((await score(future)).rmse).toBeLessThan(1.05 * Math.sqrt(la.squaredDistance(predicted.values, future.x.values) / 6000));
+    const predicted = la.timesTranspose(
+      la.fromRows(expected.map(({ mean }) => mean)),
+      la.kronecker(...system.loadings),
+    );
+    expect((await score(future)).rmse).toBeLessThan(
+      1.05 * Math.sqrt(la.squaredDistance(predicted.values, future.x.values) / 6000),
+    );
     expect(metrics.parameterCount).toBe(72);
   });
 
@@ -77,13 +132,18 @@ describe("the paper's design", () => {
     const own = await model();
     const steps = [...own.forecast({ horizon: 3, interval: 0.9 })];
     const [transition, loadings] = ['transition', 'factor'].map((name) => la.kronecker(...learntMatrices(own, name)));
-    const expected = la.timesVector(la.multiply(loadings, transition, transition, transition), own.arrays.states.values.subarray(-8));
+    const expected = la.timesVector(
+      la.multiply(loadings, transition, transition, transition),
+      own.arrays.states.values.subarray(-8),
+    );
     expect(steps[2].header).toEqual(['step', 'index1', 'index2', 'lower', 'upper', 'prediction']);
     expect(steps[2].columns.slice(0, 3).map((column) => column[23])).toEqual([3, 2, 3]);
     expectClose(steps[2].columns[5], expected, 1e-8);
     const [lower, upper] = [3, 4].map((at) => steps.flatMap(({ columns }) => [...columns[at]]));
     expect(upper[120] - lower[120]).toBeGreaterThan(upper[0] - lower[0]);
-    expect(lower.filter((low, at) => low < future.x.values[at] && future.x.values[at] < upper[at]).length / 180).toBeCloseTo(0.9, 1);
+    expect(
+      lower.filter((low, at) => low < future.x.values[at] && future.x.values[at] < upper[at]).length / 180,
+    ).toBeCloseTo(0.9, 1);
     expect((await answerOf(own.predict, archive(future))).prediction_2_3[0]).toBeCloseTo(steps[0].columns[5][23], 10);
   });
 });
