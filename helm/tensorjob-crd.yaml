@@ -235,6 +235,7 @@ spec:
                     solver: { type: string }
                     sort: { type: boolean }
                     sparsity: { x-kubernetes-preserve-unknown-fields: true }
+                    stable: { type: boolean }
                     start: { type: string }
                     starts: { type: integer }
                     stride: { x-kubernetes-preserve-unknown-fields: true }

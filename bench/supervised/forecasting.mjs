@@ -18,19 +18,31 @@ export async function mlds() {
   const squares = squaredDistance(past.values, new Float64Array(past.values.length));
   const logLikelihood = filter(system, asRows(project(past, system.loadings))).partialLikelihood - squares / 2;
   report('the true system', { rmse: rmse(predicted, future), logLikelihood: logLikelihood.toFixed(0) });
-  for (const [title, shape, rank] of [['mlds', [6, 10], [2, 4]], ['mlds, ranks chosen', [6, 10]], ['unstructured', [60], 8]]) {
+  for (const [title, shape, rank] of [
+    ['mlds', [6, 10], [2, 4]],
+    ['mlds, ranks chosen', [6, 10]],
+    ['unstructured', [60], 8],
+  ]) {
     const [training, test] = [past, future].map((part) => archive({ x: { ...part, shape } }));
-    const model = await fit('mlds', training, { rank, center: false });
+    const model = await fit('mlds', training, { rank, center: false, stable: false });
     const reached = model.history.findIndex((entry) => entry.logLikelihood >= logLikelihood) + 1;
     const figures = { rmse: (await evaluate(model, test)).rmse, logLikelihood: model.logLikelihood.toFixed(0) };
-    report(title, { ...figures, 'passes the truth at': reached || 'never', parameters: model.metrics.parameterCount, ...effortOf(model) });
+    report(title, {
+      ...figures,
+      'passes the truth at': reached || 'never',
+      parameters: model.metrics.parameterCount,
+      ...effortOf(model),
+    });
   }
 }
 
 /** Days × stations × ten-minute intervals. The file leaves zeros out. */
 function metroDays() {
   const days = batch(25, [80, 108]);
-  const lines = gunzipSync(readFileSync(publicData('../sparse/hangzhou-metro.tns.gz'))).toString().trim().split('\n');
+  const lines = gunzipSync(readFileSync(publicData('../sparse/hangzhou-metro.tns.gz')))
+    .toString()
+    .trim()
+    .split('\n');
   for (const [station, day, interval, passengers] of lines.map((line) => line.split(' ').map(Number))) {
     sampleOf(days, day - 1).values[(station - 1) * 108 + interval - 1] = passengers;
   }
@@ -39,10 +51,15 @@ function metroDays() {
 
 export async function metro() {
   const days = metroDays();
-  for (const [known, end] of [[18, 25], [21, 25]]) {
+  for (const [known, end] of [
+    [18, 25],
+    [21, 25],
+  ]) {
     const [future, horizon] = [sliceBatch(days, known, end), end - known];
     const model = await fit('mlds', archive({ x: sliceBatch(days, 0, known) }), {});
-    const forecast = [...(await loadMethod('mlds')).abilities(model).forecast({ horizon })].map(({ columns }) => columns.at(-1));
+    const forecast = [...(await loadMethod('mlds')).abilities(model).forecast({ horizon })].map(({ columns }) =>
+      columns.at(-1),
+    );
     const always = (frame) => fromRows(range(horizon).map(() => frame));
     report(`mlds, Hangzhou metro, days ${known + 1} to ${end}`, {
       forecast: rmse(fromRows(forecast), future),
