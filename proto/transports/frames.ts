@@ -26,9 +26,18 @@ export function* framesOf(sender: number, parts: readonly Uint8Array[], limit: n
 }
 
 interface Unfinished {
-  readonly bytes: Uint8Array;
+  bytes: Uint8Array;
+  readonly length: number;
   readonly began: number;
   filled: number;
+}
+
+/** A claimed length is believed once a sixteenth of it has come, so a damaged header cannot take much memory. */
+function makeRoom(message: Unfinished, needed: number): void {
+  if (needed <= message.bytes.length) return;
+  const bytes = new Uint8Array(16 * needed >= message.length ? message.length : 4 * needed);
+  bytes.set(message.bytes.subarray(0, message.filled));
+  message.bytes = bytes;
 }
 
 /** A sender's frames come in order, so a gap means that its message is lost. */
@@ -42,12 +51,13 @@ export class FrameJoiner {
     const [sender, offset, length] = [0, 4, 8].map((at) => header.getUint32(at, true));
     const run = frame.subarray(HEADER_BYTES);
     const message =
-      offset === 0 ? { bytes: new Uint8Array(length), began: now, filled: 0 } : this.unfinished.get(sender);
+      offset === 0 ? { bytes: new Uint8Array(0), length, began: now, filled: 0 } : this.unfinished.get(sender);
     this.unfinished.delete(sender);
-    if (message?.filled !== offset || offset + run.length > message.bytes.length) return undefined;
+    if (message?.filled !== offset || offset + run.length > message.length) return undefined;
+    makeRoom(message, offset + run.length);
     message.bytes.set(run, offset);
     message.filled += run.length;
-    if (message.filled === message.bytes.length) return message.bytes;
+    if (message.filled === message.length) return message.bytes;
     for (const [other, { began }] of this.unfinished) if (now - began > UNFINISHED_LIFE) this.unfinished.delete(other);
     this.unfinished.set(sender, message);
     return undefined;

@@ -1,6 +1,7 @@
 // Damaged messages are dropped or refused, and what is read from one is in proportion to its bytes.
 import { expect, test } from 'vitest';
 import { payloadBytes } from '../../proto/messages.js';
+import { FrameJoiner, framesOf } from '../../proto/transports/frames.js';
 import { decodeValue, encodeValue } from '../../proto/values.js';
 import { decodeEnvelope, decodeHeartbeat, encodeEnvelope, encodeHeartbeat } from '../../proto/wire.js';
 import { Random } from '../../src/random.js';
@@ -58,4 +59,16 @@ test('values', () => {
       return undefined;
     }
   });
+});
+
+test('frames', () => {
+  const message = Uint8Array.from({ length: 5000 }, (_, at) => at % 251);
+  const frames = [...framesOf(1, [message], 100)];
+  const joiner = new FrameJoiner();
+  for (const copy of damaged(frames[0])) {
+    joiner.add(copy, 0);
+    for (const { bytes } of joiner.unfinished.values()) expect(bytes.length).toBeLessThanOrEqual(16 * 100);
+    joiner.unfinished.clear();
+  }
+  expect(frames.map((frame) => joiner.add(frame, 0)).at(-1)).toEqual(message);
 });
