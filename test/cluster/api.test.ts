@@ -20,6 +20,7 @@ const env = {
 };
 const folder = temporaryFolder();
 const root = join(folder, 'root');
+let unclaimedUploads = 0;
 let cluster, coordinator, client, s3Server, s3, done, digests;
 
 const lacuna = (args, input?) => runLacuna(args, { env: { ...env, LACUNA_SERVER: coordinator.url }, input });
@@ -177,6 +178,8 @@ describe('submitting', () => {
     expect(new Set([...jobs, await submit()].map(({ id }) => id)).size).toBe(1);
     await expect(client.submit(idle(), 'key')).rejects.toMatchObject(refusal(409, /another spec/));
     await client.cancel(jobs[0].id);
+    // The uploads of a repeated request wait out their hour, in case it comes once more.
+    unclaimedUploads += 3;
   });
 
   test('the queue has a limit, and pages neither skip nor repeat a job', async () => {
@@ -288,8 +291,8 @@ describe('a job', () => {
 
     const files = join(root, 'own', readdirSync(join(root, 'own'))[0], 'files');
     await until(
-      'only the data set to stay',
-      () => readdirSync(files).filter((name) => name.startsWith('upload')).length === 1,
+      'only the data set and the unclaimed uploads to stay',
+      () => readdirSync(files).filter((name) => name.startsWith('upload')).length === 1 + unclaimedUploads,
     );
     await until(
       'the blocks to go',
