@@ -9,7 +9,8 @@ import type { Block, BlockWriter, Columns, NumberArray } from '../tensor/block.j
 
 /**
  * The large arrays that a round reads, by name. Workers keep the latest array of each name and are sent it again only
- * when the driver passes another object, so a driver never changes an array after passing it here.
+ * when the driver passes another object, so a driver never passes a changed array again. It may refill the memory
+ * between rounds and pass a new view of it, unless a round filled it.
  */
 export type Factors = Readonly<Record<string, NumberArray>>;
 

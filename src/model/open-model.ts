@@ -22,7 +22,8 @@ const COMMANDS = [
   'transform',
   'reconstruct',
   'evaluate',
-  'forecast', 'complete',
+  'forecast',
+  'complete',
   'recommend',
   'similar',
   'anomalies',
@@ -41,7 +42,7 @@ export function abilityOf<Name extends keyof Abilities>(
 ): NonNullable<Abilities[Name]> {
   const ability = abilities[name]?.bind(abilities);
   if (ability) return ability as NonNullable<Abilities[Name]>;
-  const others = [...COMMANDS.filter((command) => abilities[command]), 'inspect', 'report', 'export'];
+  const others = [...COMMANDS.filter((command) => abilities[command] !== undefined), 'inspect', 'report', 'export'];
   throw new InputError(`a model of ${data.method} has no "${WORDING[name] ?? name}"; it has ${others.join(', ')}`);
 }
 

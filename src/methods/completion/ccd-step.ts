@@ -53,7 +53,7 @@ export const sumComponent = defineStep('sum-component', (shard: RowShard, factor
   kept.tick = tick;
 
   const design = designOf(shard, factors, args);
-  const sums = new Float64Array(2 * rows);
+  const sums = shard.memo('sums', () => new Float64Array(2 * rows));
   componentSums({
     ...design,
     rank: LANES - 1,

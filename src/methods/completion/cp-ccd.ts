@@ -32,6 +32,7 @@ function residualUnit(job: CompletionJob): number {
 
 /** The lanes of a component that has not been refitted yet. The biases come before the first component. */
 function openLanes(
+  lanes: Float32Array,
   model: Multilinear,
   mode: number,
   component: number,
@@ -41,17 +42,23 @@ function openLanes(
   const width = model.ranks[mode] + 1;
   const factor = model.factors[mode];
   const rows = rowsOf(model, mode);
-  const lanes = allocateFactor(rows, LANES - 1);
+
   for (let row = 0, cell = component; row < rows; row++, cell += width) {
     lanes[LANES * row] = previous ? previous[row] : factor[cell + width - 1];
     lanes[LANES * row + 1] = lanes[LANES * row + 2] = factor[cell];
     lanes[LANES * row + 3] = squares ? squares[cell] : factor[cell] ** 2;
   }
-  return lanes;
+  return lanes.subarray();
 }
 
-async function sumRows(job: CompletionJob, mode: number, factors: Factors, args: ComponentArgs): Promise<ColumnSums> {
-  const sums = new Float64Array(2 * args.rows[mode]);
+async function sumRows(
+  job: CompletionJob,
+  mode: number,
+  factors: Factors,
+  args: ComponentArgs,
+  sums: Float64Array,
+): Promise<ColumnSums> {
+  sums.fill(0);
   const partitions = job.partitions<RowPartition>(rowGroup(mode));
   const results = await job.map(sumComponent, { group: rowGroup(mode), factors, args });
   results.forEach(({ sums: part }, partition) => {
@@ -145,15 +152,25 @@ async function sweepComponents(job: CompletionJob, { fit, tick }: State, holding
   const shared = { ...modelArgs(job, model, fittedPart(holdingOut)), unit: residualUnit(job) };
   const factors = { ...modelFactors(job, model, 0) };
   const fitted = model.ranks.map((): ColumnFit[] => []);
+  // Fresh arrays for each of a sweep's many rounds would cost more in garbage collection than the sums themselves.
+  const lanes = shared.rows.map((rows) => allocateFactor(rows, LANES - 1));
+  const rowSums = shared.rows.map((rows) => new Float64Array(2 * rows));
   for (let component = 0; component <= rank; component++) {
     fitted.forEach((columns, mode) => {
-      factors[lanesName(mode)] = openLanes(model, mode, component, columns.at(-1)?.cells, beliefs?.modes[mode].squares);
+      factors[lanesName(mode)] = openLanes(
+        lanes[mode],
+        model,
+        mode,
+        component,
+        columns.at(-1)?.cells,
+        beliefs?.modes[mode].squares,
+      );
     });
     for (const [mode, columns] of fitted.entries()) {
       const args = { ...shared, component, tick: tick + component };
-      const sums = await sumRows(job, mode, { ...factors }, args);
-      const lanes = (factors[lanesName(mode)] = factors[lanesName(mode)].slice() as Float32Array);
-      columns.push(solveColumn(job, sums, lanes, priorOf(job, beliefs, mode, component), component === rank));
+      const sums = await sumRows(job, mode, { ...factors }, args, rowSums[mode]);
+      columns.push(solveColumn(job, sums, lanes[mode], priorOf(job, beliefs, mode, component), component === rank));
+      factors[lanesName(mode)] = lanes[mode].subarray();
     }
     fitted.forEach((columns, mode) => (factors[columnName(mode, component)] = columns[component].cells));
   }
