@@ -77,6 +77,15 @@ async function download(name: string, { info, data, error }: ObjectResult): Prom
   return bytes;
 }
 
+/** An upload must not wait for ever on a server that died under it. One that is only slow has a second a megabyte. */
+async function withinTime(name: string, bytes: number, upload: Promise<unknown>): Promise<void> {
+  let deadline: NodeJS.Timeout | undefined;
+  const stalled = new Promise((_, reject) => {
+    deadline = setTimeout(() => reject(new Error(`the upload of ${name} stalled`)), STALL_MILLISECONDS + bytes / 1000);
+  });
+  await Promise.race([upload, stalled]).finally(() => clearTimeout(deadline));
+}
+
 export interface NatsStoreOptions {
   readonly replicas?: number;
   /** Ends the retries. */
@@ -105,7 +114,8 @@ export function natsStore(connection: NatsConnection, job: string, options: Nats
         controller.close();
       },
     });
-    await bucket.put({ name, options: { max_chunk_size: CHUNK_BYTES } }, stream);
+    const bytes = parts.reduce((sum, { length }) => sum + length, 0);
+    await withinTime(name, bytes, bucket.put({ name, options: { max_chunk_size: CHUNK_BYTES } }, stream));
     writable = bucket;
   };
 

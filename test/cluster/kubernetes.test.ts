@@ -138,7 +138,8 @@ describe.runIf(hasTools)(`TensorJobs on an installed chart${NEEDS_TOOLS}`, { tim
     site.kubelet.latency = 0;
     const status = await site.status('rough', ({ phase }) => phase === 'Succeeded');
     expect(status).toMatchObject({ jobId: paused.jobId, iteration: 100 });
-    expect(await jobsNamed('rough')).toMatchObject([{ attempts: 3 }]);
+    // A job that resumes while its old pods still drain goes back to the queue once, to wait for the new ones.
+    expect(await jobsNamed('rough')).toMatchObject([{ attempts: expect.toBeOneOf([3, 4]) }]);
     expect(digestsAt('rough')).toEqual(
       await fitLocally('rough', '--lambda', 1, '--tolerance', 0, '--max-iterations', 100),
     );
