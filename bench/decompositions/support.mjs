@@ -15,7 +15,14 @@ process.on('exit', () => rmSync(folder, { recursive: true }));
 const toBuilt = ({ path }) => ({ path: join(packageRoot, 'dist', path.slice(path.indexOf('src/'))), external: true });
 await build({
   stdin: {
-    contents: ['local', 'numpy', 'planted-decompositions', 'planted-outliers', 'planted-subspaces', 'planted-supervised']
+    contents: [
+      'local',
+      'numpy',
+      'planted-decompositions',
+      'planted-outliers',
+      'planted-subspaces',
+      'planted-supervised',
+    ]
       .map((name) => `export * from './${name}.ts';`)
       .join(''),
     resolveDir: join(packageRoot, 'test/support'),
