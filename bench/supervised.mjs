@@ -9,5 +9,9 @@ import { additive, gibbs, glm, multi, oscar, penalized, quantile, sparseGlm } fr
 
 const regressions = { glm, 'sparse-glm': sparseGlm, quantile, penalized, multi, oscar, additive, gibbs };
 const benchmarks = { ...regressions, mlds, metro, 'dct-svm': dctSvm, orl, mnist };
-const { values, positionals } = parseArgs({ options: { runs: { type: 'string', default: '10' } }, allowPositionals: true });
-for (const name of positionals.length > 0 ? positionals : Object.keys(benchmarks)) await benchmarks[name](Number(values.runs));
+const { values, positionals } = parseArgs({
+  options: { runs: { type: 'string', default: '10' } },
+  allowPositionals: true,
+});
+for (const name of positionals.length > 0 ? positionals : Object.keys(benchmarks))
+  await benchmarks[name](Number(values.runs));

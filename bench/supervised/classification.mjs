@@ -4,12 +4,22 @@ import { randomSplit, split } from '../subspace/splits.mjs';
 import { effortOf, evaluate, reportMeans } from './support.mjs';
 
 export async function dctSvm(runs) {
-  for (const [length, count, fixFirstRows] of [[20, 200], [20, 400], [20, 1000], [50, 1000], [20, 1000, true]]) {
-    await reportMeans(`dct-svm, p ${length}, n ${count}${fixFirstRows ? ', first rows fixed' : ''}`, runs, async (seed) => {
-      const draw = support.dctExample(new Random(seed), length);
-      const model = await fit('dct-svm', archive(draw(count)), { fixFirstRows });
-      return { error: 100 * (1 - (await evaluate(model, archive(draw(2000)))).accuracy), ...effortOf(model) };
-    });
+  for (const [length, count, fixFirstRows] of [
+    [20, 200],
+    [20, 400],
+    [20, 1000],
+    [50, 1000],
+    [20, 1000, true],
+  ]) {
+    await reportMeans(
+      `dct-svm, p ${length}, n ${count}${fixFirstRows ? ', first rows fixed' : ''}`,
+      runs,
+      async (seed) => {
+        const draw = support.dctExample(new Random(seed), length);
+        const model = await fit('dct-svm', archive(draw(count)), { fixFirstRows });
+        return { error: 100 * (1 - (await evaluate(model, archive(draw(2000)))).accuracy), ...effortOf(model) };
+      },
+    );
   }
 }
 
@@ -41,11 +51,15 @@ export async function orl() {
 
 export async function mnist() {
   const reshape = [7, 4, 7, 4];
-  await compare('MNIST', split(await readAll(publicData('mnist-10k.npz')), (sample) => sample % 5 > 0), [
-    ordinary(784),
-    ['rank1-stm', {}],
-    ['tucker-stm', { reshape, rank: 4 }],
-    ['tt-stm', { reshape, rank: [5, 5, 4] }],
-    ['cp-logistic', {}],
-  ]);
+  await compare(
+    'MNIST',
+    split(await readAll(publicData('mnist-10k.npz')), (sample) => sample % 5 > 0),
+    [
+      ordinary(784),
+      ['rank1-stm', {}],
+      ['tucker-stm', { reshape, rank: 4 }],
+      ['tt-stm', { reshape, rank: [5, 5, 4] }],
+      ['cp-logistic', {}],
+    ],
+  );
 }

@@ -8,7 +8,10 @@ const { cauchy, linearSamples, picture, relativeError } = support;
 /** The 64 × 64 design of the CP and quantile papers. */
 function shapeDesign(name, count, noise, effects = [1, 1, 1, 1, 1]) {
   const [random, truth] = [new Random(1), picture(name, 64)];
-  return { truth, path: archive(linearSamples(random, count, truth, (score) => score + noise(random, truth), effects)) };
+  return {
+    truth,
+    path: archive(linearSamples(random, count, truth, (score) => score + noise(random, truth), effects)),
+  };
 }
 
 const unitNoise = (random) => random.normal();
@@ -44,7 +47,11 @@ export async function quantile() {
     for (const [kind, noise] of Object.entries({ Cauchy: cauchy, Gaussian: thirdOfSignal })) {
       const { truth, path } = shapeDesign(name, 2000, noise, RISING);
       const [model, squares] = [await fit('tucker-quantile', path, { rank }), await fit('cp-glm', path, { rank })];
-      report(`tucker-quantile, ${name}, ${kind}`, { rmse: rmse(model, truth), 'cp-glm': rmse(squares, truth), ...effortOf(model) });
+      report(`tucker-quantile, ${name}, ${kind}`, {
+        rmse: rmse(model, truth),
+        'cp-glm': rmse(squares, truth),
+        ...effortOf(model),
+      });
     }
   }
 }
@@ -53,7 +60,10 @@ export async function penalized() {
   const { truth, path } = shapeDesign('t', 2000, thirdOfSignal, RISING);
   for (const options of [{ lambda: 0 }, { penalty: 'lasso' }, { penalty: 'fused' }]) {
     const model = await fit('penalized-tucker-quantile', path, { rank: 3, ...options });
-    report(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, { rmse: rmse(model, truth), ...effortOf(model) });
+    report(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, {
+      rmse: rmse(model, truth),
+      ...effortOf(model),
+    });
   }
 }
 
@@ -64,7 +74,9 @@ export async function multi() {
     const path = archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal()));
     for (const factors of ['shared', 'separate']) {
       const model = await fit('multi-tucker-quantile', path, { rank: 2, factors });
-      const [first, second] = truths.map((truth, view) => relativeError(model.arrays[`x${view + 1}-coefficients`], truth));
+      const [first, second] = truths.map((truth, view) =>
+        relativeError(model.arrays[`x${view + 1}-coefficients`], truth),
+      );
       report(`multi-tucker-quantile, T and ${other}, ${factors}`, { first, second, ...effortOf(model) });
     }
   }
@@ -88,7 +100,8 @@ export async function additive(runs) {
       const model = await fit('sparse-tucker-additive', path, { penalty });
       const found = model.arrays['effect-sizes'].values.subarray(0, 20).filter((size) => size > 0).length;
       const wrong = model.selected - found;
-      const matthews = (found * (80 - wrong) - wrong * (20 - found)) / Math.sqrt(model.selected * 20 * 80 * (100 - model.selected));
+      const matthews =
+        (found * (80 - wrong) - wrong * (20 - found)) / Math.sqrt(model.selected * 20 * 80 * (100 - model.selected));
       return { found, wrong, matthews, trueRanks: +(model.arrays.core.shape.join() === '2,2,2'), ...effortOf(model) };
     });
   }

@@ -1,11 +1,16 @@
 import { loadMethod } from '../../dist/src/methods/registry.js';
 import { mean, range, report } from '../decompositions/support.mjs';
 
-export const evaluate = async (model, path) => (await loadMethod(model.method)).abilities(model).evaluate({ path }, () => {});
+export const evaluate = async (model, path) =>
+  (await loadMethod(model.method)).abilities(model).evaluate({ path }, () => {});
 
 /** What the fit chose, and what it took. */
 export const effortOf = ({ parameters: { trials = [] }, metrics, iterations, seconds }) => ({
-  ...Object.fromEntries(Object.keys(trials[0] ?? {}).slice(0, -1).map((name) => [name, metrics[name]])),
+  ...Object.fromEntries(
+    Object.keys(trials[0] ?? {})
+      .slice(0, -1)
+      .map((name) => [name, metrics[name]]),
+  ),
   iterations,
   seconds,
 });

@@ -46,8 +46,10 @@ export interface OpenData {
 /** Rows go through a temporary file, so that they are read exactly as a table is. `names` heads rows that are arrays. */
 export async function openData(data: Data, names: readonly string[] = []): Promise<OpenData> {
   if (!isRows(data)) {
-    const source = typeof data === 'string' ? { path: data } : data instanceof URL ? { path: fileURLToPath(data) } : data;
-    if (typeof source?.path !== 'string') throw new InputError('data is a path, an object with a path, or an array of rows');
+    const source =
+      typeof data === 'string' ? { path: data } : data instanceof URL ? { path: fileURLToPath(data) } : data;
+    if (typeof source?.path !== 'string')
+      throw new InputError('data is a path, an object with a path, or an array of rows');
     return { source, close: () => Promise.resolve() };
   }
   const folder = await mkdtemp(join(tmpdir(), 'lacuna-rows-'));
@@ -60,7 +62,11 @@ export async function openData(data: Data, names: readonly string[] = []): Promi
   return { source, close };
 }
 
-export async function withData<Result>(data: Data, use: (source: DataSource) => Promise<Result>, names?: readonly string[]): Promise<Result> {
+export async function withData<Result>(
+  data: Data,
+  use: (source: DataSource) => Promise<Result>,
+  names?: readonly string[],
+): Promise<Result> {
   const { source, close } = await openData(data, names);
   try {
     return await use(source);

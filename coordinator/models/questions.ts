@@ -74,7 +74,9 @@ export const QUESTIONS = {
     return writeCsv(abilityOf(model, 'predict')(data, notify, request));
   }),
   transform: question(({ model, data, notify, writeCsv }) => writeCsv(abilityOf(model, 'transform')(data, notify))),
-  forecast: question(({ model, writeCsv }, request: requests.ForecastRequest) => writeCsv(abilityOf(model, 'forecast')(request))),
+  forecast: question(({ model, writeCsv }, request: requests.ForecastRequest) =>
+    writeCsv(abilityOf(model, 'forecast')(request)),
+  ),
   complete: question(async ({ model, seen, notify, writeCsv }, request: requests.CompleteRequest) =>
     writeCsv(abilityOf(model, 'complete')(request, await seen(), notify)),
   ),

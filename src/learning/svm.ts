@@ -71,7 +71,11 @@ function optimizePairs(kernel: Matrix, { duals, lows, slopes, cost }: Duals, gap
 }
 
 /** The free duals and the worst violators on either side; none at the optimum. The bias lies between the two sides. */
-function workingSet({ duals, lows, slopes, cost }: Duals, gap: number, turn: number): { samples: number[]; bias: number } {
+function workingSet(
+  { duals, lows, slopes, cost }: Duals,
+  gap: number,
+  turn: number,
+): { samples: number[]; bias: number } {
   const [rising, falling, free]: number[][] = [[], [], []];
   let [top, bottom] = [-Infinity, Infinity];
   for (let at = 0; at < duals.length; at++) {
@@ -91,7 +95,11 @@ function workingSet({ duals, lows, slopes, cost }: Duals, gap: number, turn: num
       .sort((a, b) => (Math.abs(slopes[a] - slopes[b]) > TIE ? sign * (slopes[b] - slopes[a]) : a - b))
       .slice(0, NEWCOMERS + free.length / 8);
   const share = Math.ceil(free.length / MOST_FREE);
-  const chosen = new Set([...free.filter((_, at) => at % share === turn % share), ...worst(rising, 1), ...worst(falling, -1)]);
+  const chosen = new Set([
+    ...free.filter((_, at) => at % share === turn % share),
+    ...worst(rising, 1),
+    ...worst(falling, -1),
+  ]);
   return { samples: [...chosen].sort((a, b) => a - b), bias };
 }
 

@@ -47,20 +47,21 @@ const loaders: Readonly<Record<string, () => Promise<Method>>> = {
   'cp-logistic': async () => (await import('./supervised/relaxation/glm.js')).cpLogistic,
   'dct-svm': async () => (await import('./supervised/relaxation/dct-svm.js')).dctSvm,
   'tucker-quantile': async () => (await import('./supervised/relaxation/quantile.js')).tuckerQuantile,
-  'penalized-tucker-quantile': async () => (await import('./supervised/relaxation/quantile.js')).penalizedTuckerQuantile,
+  'penalized-tucker-quantile': async () =>
+    (await import('./supervised/relaxation/quantile.js')).penalizedTuckerQuantile,
   'multi-tucker-quantile': async () => (await import('./supervised/relaxation/quantile.js')).multiTuckerQuantile,
   'oscar-imobt': async () => (await import('./supervised/oscar/index.js')).oscarImobt,
   'oscar-sro': async () => (await import('./supervised/oscar/index.js')).oscarSro,
   'tucker-additive': async () => (await import('./supervised/additive/index.js')).tuckerAdditive,
   'sparse-tucker-additive': async () => (await import('./supervised/additive/index.js')).sparseTuckerAdditive,
   'symmetric-response-gibbs': async () => (await import('./supervised/gibbs/index.js')).symmetricResponseGibbs,
-  'mlds': async () => (await import('./supervised/mlds/index.js')).mlds,
+  mlds: async () => (await import('./supervised/mlds/index.js')).mlds,
   'rank1-stm': async () => (await import('./supervised/margin/stm.js')).rank1Stm,
   'cp-stm': async () => (await import('./supervised/margin/stm.js')).cpStm,
   'tucker-stm': async () => (await import('./supervised/margin/stm.js')).tuckerStm,
   'tt-stm': async () => (await import('./supervised/margin/stm.js')).ttStm,
   'kernel-tt-stm': async () => (await import('./supervised/margin/kernel-machines.js')).kernelTtStm,
-  'dusk': async () => (await import('./supervised/margin/kernel-machines.js')).dusk,
+  dusk: async () => (await import('./supervised/margin/kernel-machines.js')).dusk,
 };
 
 export const methodNames: readonly string[] = Object.keys(loaders);

@@ -5,8 +5,16 @@ import { additiveScenario, dynamicalSeries, linearSamples, lowRank } from '../su
 import { networks, orthogonalComponents } from '../support/planted-supervised.js';
 import { plantedClasses } from '../support/samples.js';
 
-const numbers = (...shapes) => (random) =>
-  linearSamples(random, 48, shapes.map((shape) => lowRank(random, shape, 1)), (score) => score + random.normal(), [1]);
+const numbers =
+  (...shapes) =>
+  (random) =>
+    linearSamples(
+      random,
+      48,
+      shapes.map((shape) => lowRank(random, shape, 1)),
+      (score) => score + random.normal(),
+      [1],
+    );
 const classes = (count) => (random) => plantedClasses(random, 24, [4, 3], count, 0.7);
 const tensors = (random) => orthogonalComponents(random, [6, 5], [2], 1, [2, 1]).draw(40);
 const table = (random) => additiveScenario(random, 60, 4, 2, 3);

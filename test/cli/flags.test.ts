@@ -8,7 +8,10 @@ import { nearest } from '../../src/nearest.js';
 
 const schema = z.strictObject({
   rank: modeRanks.describe('the rank'),
-  sparsity: z.union([z.literal('auto'), z.number()]).default('auto').describe('the share of zeros'),
+  sparsity: z
+    .union([z.literal('auto'), z.number()])
+    .default('auto')
+    .describe('the share of zeros'),
   bias: z.boolean().default(true).describe('fit biases'),
   nonNegative: z.boolean().default(false).describe('no negative cells'),
   penalty: z.enum(['frobenius', 'l1']).optional().describe('the penalty'),
@@ -45,20 +48,28 @@ describe('flags from a schema', () => {
   test('have help that shows forms and defaults', () => {
     const command = new Command();
     addFlags(command, schema);
-    expect(command.helpInformation()).toMatch(/--sparsity <auto\|X> +the share of zeros \(default: auto\)\n +--no-bias /);
+    expect(command.helpInformation()).toMatch(
+      /--sparsity <auto\|X> +the share of zeros \(default: auto\)\n +--no-bias /,
+    );
   });
 });
 
 test('the nearest name is one that is close', () => {
   const names = ['cp-als', 'cp-ccd', 'tucker-als', 'vest'];
-  expect(['cpals', 'VSET', 'tucker', 'kmeans'].map((word) => nearest(word, names))).toEqual(['cp-als', 'vest', 'tucker-als', undefined]);
+  expect(['cpals', 'VSET', 'tucker', 'kmeans'].map((word) => nearest(word, names))).toEqual([
+    'cp-als',
+    'vest',
+    'tucker-als',
+    undefined,
+  ]);
 });
 
 test('progress is one redrawn line on a terminal, and lines elsewhere', () => {
   const shown = (isTTY) => {
     let text = '';
     const progress = showProgress(40, { isTTY, columns: 50, write: (part) => (text += part) });
-    for (let iteration = 1; iteration <= 20; iteration++) progress.update({ iteration, seconds: 0.1, trainRmse: 1 / iteration });
+    for (let iteration = 1; iteration <= 20; iteration++)
+      progress.update({ iteration, seconds: 0.1, trainRmse: 1 / iteration });
     progress.end();
     return text;
   };

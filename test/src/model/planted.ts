@@ -34,7 +34,8 @@ export const allCells = (lengths) =>
 
 export function bruteForce({ mean, biases, factors, ranks, core, weights }, cell) {
   const terms = core ? allCells(ranks) : Array.from(weights, (_, column) => ranks.map(() => column));
-  const product = (columns) => columns.reduce((value, column, mode) => value * factors[mode][cell[mode] * ranks[mode] + column], 1);
+  const product = (columns) =>
+    columns.reduce((value, column, mode) => value * factors[mode][cell[mode] * ranks[mode] + column], 1);
   const offset = cell.reduce((sum, row, mode) => sum + (biases?.[mode][row] ?? 0), mean);
   return terms.reduce((sum, columns, term) => sum + (core ?? weights)[term] * product(columns), offset);
 }
@@ -43,7 +44,13 @@ export const labelsOf = (cell) => cell.map((row, mode) => `${NAMES[mode][0]}${ro
 
 export function modelOf(factorization) {
   const history = [1, 2, 3].map((iteration) => ({ iteration, seconds: 0.5, trainRmse: 1 / iteration }));
-  return { ...toLearnt(factorization, { trainRmse: 0.1 }), method: 'cp-als', options: { seed: 1 }, kernels: 'avx2', history };
+  return {
+    ...toLearnt(factorization, { trainRmse: 0.1 }),
+    method: 'cp-als',
+    options: { seed: 1 },
+    kernels: 'avx2',
+    history,
+  };
 }
 
 export const abilitiesOf = (factorization) => completionAbilities(modelOf(factorization));

@@ -29,15 +29,23 @@ describe.each(methods)('$name', (method) => {
     const { describe, predict } = method.abilities(await fitLocally(method, input, options));
     expect(describe().length).toBeGreaterThan(0);
     const other = normalBatch(random, 2, [7, 7]);
-    await expect(answerOf(predict, archive(name.startsWith('multi') ? { x1: other, x2: other } : { x: other }))).rejects.toThrow('7 × 7');
+    await expect(
+      answerOf(predict, archive(name.startsWith('multi') ? { x1: other, x2: other } : { x: other })),
+    ).rejects.toThrow('7 × 7');
   });
 
   // The defaults, on too few samples for the parameters, with targets that can be met exactly.
-  const brief = name === GIBBS ? { sweeps: 30, chains: 2 } : { maxIterations: 10, ...('folds' in method.options.shape && { folds: 2 }) };
+  const brief =
+    name === GIBBS
+      ? { sweeps: 30, chains: 2 }
+      : { maxIterations: 10, ...('folds' in method.options.shape && { folds: 2 }) };
   const targets = (cell) => tensorOf(name === GIBBS ? [6, 3, 3] : [6], ([sample]) => cell(sample));
   const [x, flat] = [normalBatch(random, 6, [4, 3]), tensorOf([6, 4, 3], () => 2)];
   const awkward = {
-    classification: { separable: plantedClasses(random, 6, [4, 3], 2, 100), 'samples alike': { x: flat, y: range(6).map((at) => at % 2) } },
+    classification: {
+      separable: plantedClasses(random, 6, [4, 3], 2, 100),
+      'samples alike': { x: flat, y: range(6).map((at) => at % 2) },
+    },
     regression: {
       'a constant response': { x, y: targets(() => 3.3) },
       'few samples': { x, y: targets((sample) => sample ** 2) },
@@ -56,26 +64,28 @@ describe.each(methods)('$name', (method) => {
 
 const [x, y] = [normalBatch(random, 6, [4, 3]), [0, 1, 0, 1, 0, 1]];
 
-it.each([
-  ['cp-glm', { rank: 4 }, '--rank 4 is above 3'],
-  ['cp-glm', { family: 'poisson' }, 'sample 1 has the target -1', { x, y: y.map((value) => -value) }],
-  ['cp-glm', {}, 'would have 5000 unknowns', { x: normalBatch(random, 6, [5000]), y }],
-  ['cp-logistic', {}, 'a single class', { x, y: y.map(() => 1) }],
-  ['sparse-cp-glm', { penalty: 'elastic-net', exponent: 0.5 }, 'the elastic net needs 1 to 2'],
-  ['tucker-quantile', { rank: [2, 4] }, '--rank 4 is above 3'],
-  ['penalized-tucker-quantile', { penalty: 'fused', fuse: 3 }, '--fuse 3 is past'],
-  ['penalized-tucker-quantile', { wrap: 1 }, '--wrap needs --penalty fused'],
-  ['oscar-imobt', { rank: 2, blocks: 2 }, 'do not fit mode 2'],
-  ['oscar-sro', { rank: 2, width: 1 }, '--rank 2 is above --width 1'],
-  ['tucker-additive', { rank: [2, 7, 1] }, '--rank 7 is above 6'],
-  [GIBBS, {}, 'must be a symmetric tensor'],
-  [GIBBS, { sweeps: 10, burnIn: 9 }, 'must leave 4'],
-  ['mlds', {}, 'at least 3 steps', { x: normalBatch(random, 2, [3]) }],
-  ['tt-stm', { reshape: [5, 2] }, '--reshape 5,2 has 10 cells'],
-  ['tt-stm', { rank: [2, 2] }, 'has 1 ranks between its modes'],
-  ['dusk', { kernel: ['linear', 'linear', 'linear'] }, '--kernel lists 3'],
-  ['dusk', {}, 'allows 5000', plantedClasses(random, 5001, [2], 2)],
-].map(([name, options, message, arrays = { x, y }]) => [name, options, message, arrays]))('%s refuses %j: %s', async (name, options, message, arrays) => {
+it.each(
+  [
+    ['cp-glm', { rank: 4 }, '--rank 4 is above 3'],
+    ['cp-glm', { family: 'poisson' }, 'sample 1 has the target -1', { x, y: y.map((value) => -value) }],
+    ['cp-glm', {}, 'would have 5000 unknowns', { x: normalBatch(random, 6, [5000]), y }],
+    ['cp-logistic', {}, 'a single class', { x, y: y.map(() => 1) }],
+    ['sparse-cp-glm', { penalty: 'elastic-net', exponent: 0.5 }, 'the elastic net needs 1 to 2'],
+    ['tucker-quantile', { rank: [2, 4] }, '--rank 4 is above 3'],
+    ['penalized-tucker-quantile', { penalty: 'fused', fuse: 3 }, '--fuse 3 is past'],
+    ['penalized-tucker-quantile', { wrap: 1 }, '--wrap needs --penalty fused'],
+    ['oscar-imobt', { rank: 2, blocks: 2 }, 'do not fit mode 2'],
+    ['oscar-sro', { rank: 2, width: 1 }, '--rank 2 is above --width 1'],
+    ['tucker-additive', { rank: [2, 7, 1] }, '--rank 7 is above 6'],
+    [GIBBS, {}, 'must be a symmetric tensor'],
+    [GIBBS, { sweeps: 10, burnIn: 9 }, 'must leave 4'],
+    ['mlds', {}, 'at least 3 steps', { x: normalBatch(random, 2, [3]) }],
+    ['tt-stm', { reshape: [5, 2] }, '--reshape 5,2 has 10 cells'],
+    ['tt-stm', { rank: [2, 2] }, 'has 1 ranks between its modes'],
+    ['dusk', { kernel: ['linear', 'linear', 'linear'] }, '--kernel lists 3'],
+    ['dusk', {}, 'allows 5000', plantedClasses(random, 5001, [2], 2)],
+  ].map(([name, options, message, arrays = { x, y }]) => [name, options, message, arrays]),
+)('%s refuses %j: %s', async (name, options, message, arrays) => {
   const error = await fit(name, arrays, options).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(InputError);
   expect(error.message).toContain(message);

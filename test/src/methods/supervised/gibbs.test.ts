@@ -1,7 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import * as la from '../../../../src/linalg/index.js';
 import { diagnose } from '../../../../src/methods/supervised/gibbs/diagnostics.js';
-import { gamma, inverseGaussian, SmallGaussian, wishartPrecision } from '../../../../src/methods/supervised/gibbs/draws.js';
+import {
+  gamma,
+  inverseGaussian,
+  SmallGaussian,
+  wishartPrecision,
+} from '../../../../src/methods/supervised/gibbs/draws.js';
 import { range } from '../../../../src/methods/supervised/search.js';
 import { deviationOf, meanOf } from '../../../../src/methods/supervised/validation.js';
 import { Random } from '../../../../src/random.js';
@@ -15,14 +20,33 @@ const NAME = 'symmetric-response-gibbs';
 
 describe('draws', () => {
   const random = new Random(1);
-  const momentsOf = (draw) => [meanOf, (values) => deviationOf(values) ** 2].map((moment) => moment(new Float64Array(20_000).map(draw)));
-  const precision = la.fromRows([[2, 1], [1, 3]]);
+  const momentsOf = (draw) =>
+    [meanOf, (values) => deviationOf(values) ** 2].map((moment) => moment(new Float64Array(20_000).map(draw)));
+  const precision = la.fromRows([
+    [2, 1],
+    [1, 3],
+  ]);
 
   it('have the means and variances of their distributions', () => {
-    expectClose(momentsOf(() => gamma(random, 0.5)), [0.5, 0.5], 0.04);
-    expectClose(momentsOf(() => gamma(random, 3)), [3, 3], 0.1);
-    expectClose(momentsOf(() => inverseGaussian(random, 1, 2)), [1, 0.5], 0.04);
-    const total = range(2000).reduce((sum) => la.add(sum, wishartPrecision(random, precision, 5), 1 / 2000), la.matrix(2, 2));
+    expectClose(
+      momentsOf(() => gamma(random, 0.5)),
+      [0.5, 0.5],
+      0.04,
+    );
+    expectClose(
+      momentsOf(() => gamma(random, 3)),
+      [3, 3],
+      0.1,
+    );
+    expectClose(
+      momentsOf(() => inverseGaussian(random, 1, 2)),
+      [1, 0.5],
+      0.04,
+    );
+    const total = range(2000).reduce(
+      (sum) => la.add(sum, wishartPrecision(random, precision, 5), 1 / 2000),
+      la.matrix(2, 2),
+    );
     expectClose(total, la.scale(la.invert(precision), 5), 0.12);
   });
 
@@ -30,13 +54,18 @@ describe('draws', () => {
     const gaussian = new SmallGaussian(2);
     const settle = () => (gaussian.precision.set(precision.values), gaussian.pull.set([3, 4]), gaussian.settle());
     expect(settle()).toBeCloseTo((7 - Math.log(5)) / 2, 12);
-    expectClose(momentsOf(() => (settle(), gaussian.draw(random)[0])), [1, 0.6], 0.03);
+    expectClose(
+      momentsOf(() => (settle(), gaussian.draw(random)[0])),
+      [1, 0.6],
+      0.03,
+    );
   });
 });
 
 it('the diagnostics tell mixed chains from sticky or separate ones', () => {
   const random = new Random(1);
-  const chain = (memory, shift = 0, last = 0) => new Float64Array(2000).map(() => shift + (last = memory * last + random.normal()));
+  const chain = (memory, shift = 0, last = 0) =>
+    new Float64Array(2000).map(() => shift + (last = memory * last + random.normal()));
   expect(diagnose([chain(0), chain(0)]).rHat).toBeLessThan(1.01);
   expect(diagnose([chain(0), chain(0, 2)]).rHat).toBeGreaterThan(1.4);
   expect(diagnose(range(4).map(() => chain(0.8))).effectiveDraws / (8000 / 9)).toBeCloseTo(1, 0);
@@ -57,17 +86,25 @@ describe(NAME, () => {
   it('is exactly symmetric in three modes, with two traits in their own units', async () => {
     const x = la.scaleColumns(normalMatrix(new Random(1), 60, 2), [1, 1000]);
     const noise = (sample, nodes) => new Random(sample, ...nodes.toSorted()).normal();
-    const y = tensorOf([60, 4, 4, 4], ([sample, ...nodes]) => 50 + 0.002 * la.rowOf(x, sample)[1] + noise(sample, nodes) / 10);
+    const y = tensorOf(
+      [60, 4, 4, 4],
+      ([sample, ...nodes]) => 50 + 0.002 * la.rowOf(x, sample)[1] + noise(sample, nodes) / 10,
+    );
     const model = await fit(NAME, { x, y }, { chains: 1, sweeps: 150 });
     const { coefficients } = model.arrays;
-    for (const order of [[0, 2, 1, 3], [0, 2, 3, 1]]) expect(permute(coefficients, order)).toEqual(coefficients);
+    for (const order of [
+      [0, 2, 1, 3],
+      [0, 2, 3, 1],
+    ])
+      expect(permute(coefficients, order)).toEqual(coefficients);
     expect(coefficients.values[64 + 6]).toBeCloseTo(0.002, 4);
     expect(Math.abs(coefficients.values[6])).toBeLessThan(0.05);
   });
 
   it('is fixed by its seed, however it is cut into stretches', async () => {
     const { arrays } = networks(new Random(1), 12, 6);
-    const effectsWith = async (options) => (await fit(NAME, arrays, { chains: 2, sweeps: 30, ...options })).arrays.coefficients;
+    const effectsWith = async (options) =>
+      (await fit(NAME, arrays, { chains: 2, sweeps: 30, ...options })).arrays.coefficients;
     expect(await effectsWith({ maxIterations: 4 })).toEqual(await effectsWith({}));
     expect(await effectsWith({ seed: 2 })).not.toEqual(await effectsWith({}));
   });

@@ -6,7 +6,15 @@ import { kernelWithSupport } from '../../../../src/methods/supervised/margin/ker
 import * as kernels from '../../../../src/methods/supervised/margin/tensor-kernels.js';
 import { range } from '../../../../src/methods/supervised/search.js';
 import { Random } from '../../../../src/random.js';
-import { asRows, batchOf, learntMatrices, learntMatrix, sampleOf, sliceBatch, tensor } from '../../../../src/samples/index.js';
+import {
+  asRows,
+  batchOf,
+  learntMatrices,
+  learntMatrix,
+  sampleOf,
+  sliceBatch,
+  tensor,
+} from '../../../../src/samples/index.js';
 import { expectClose, normalMatrix } from '../../../support/matrices.js';
 import { linearSamples, lowRank } from '../../../support/planted-supervised.js';
 import { answerOf, normalBatch, plantedClasses } from '../../../support/samples.js';
@@ -23,7 +31,8 @@ function ordinarySvm(x, y, cost) {
   function feasible(point) {
     const at = (shift) => point.map((value, sample) => Math.min(cost, Math.max(0, value - shift * y[sample])));
     let [low, high] = [-10, 10];
-    while (high - low > 1e-11) [low, high] = la.dot(at((low + high) / 2), y) > 0 ? [(low + high) / 2, high] : [low, (low + high) / 2];
+    while (high - low > 1e-11)
+      [low, high] = la.dot(at((low + high) / 2), y) > 0 ? [(low + high) / 2, high] : [low, (low + high) / 2];
     return at(low);
   }
   let [duals, ahead] = [new Float64Array(y.length), new Float64Array(y.length)];
@@ -43,7 +52,9 @@ it('the SVM solver closes the duality gap across many working sets', () => {
   const { x, y } = plantedClasses(new Random(2), 1500, [10], 2, 0.4);
   const { duals, bias } = solveSvm(linearKernel(asRows(x)), signs(y), 1);
   const weights = la.transposeTimesVector(asRows(x), duals);
-  const hinge = la.sum(la.timesVector(asRows(x), weights).map((score, at) => Math.max(0, 1 - (2 * y[at] - 1) * (score + bias))));
+  const hinge = la.sum(
+    la.timesVector(asRows(x), weights).map((score, at) => Math.max(0, 1 - (2 * y[at] - 1) * (score + bias))),
+  );
   const sizes = duals.map((dual, at) => dual * (2 * y[at] - 1));
   expect([Math.min(...sizes) + 0, Math.max(...sizes)]).toEqual([0, 1]);
   expect(la.sum(duals)).toBeCloseTo(0, 9);
@@ -54,7 +65,9 @@ describe.each(Object.entries({ cp: [2], tucker: [2, 3, 2, 2], train: [2, 3, 2] }
   it('keeps its tensor when focused, is linear in each block, and knows its norm', () => {
     const [form, shape, random] = [FORMS[name], [3, 4, 2, 3], new Random(1)];
     const x = normalBatch(random, 5, shape);
-    const blocks = form.start(sampleOf(x, 0), ranks, random, 0).map(({ rows, columns }) => normalMatrix(random, rows, columns));
+    const blocks = form
+      .start(sampleOf(x, 0), ranks, random, 0)
+      .map(({ rows, columns }) => normalMatrix(random, rows, columns));
     const { values } = form.tensor(blocks, shape);
     for (const block of form.sweep(4)) {
       const focused = form.focus(blocks, block, shape);
@@ -82,7 +95,9 @@ describe('support tensor machines', () => {
     for (const name of ['cp-stm', 'tucker-stm', 'tt-stm']) {
       const model = await fit(name, overlapping, { cost: 0.5, rank: 2, tolerance: 0, maxIterations: 4 });
       const [{ values }, [bias]] = [model.arrays.coefficients, model.arrays.effects.values];
-      const shortfalls = la.timesVector(asRows(overlapping.x), values).map((score, at) => Math.max(0, 1 - signs(overlapping.y)[at] * (score + bias)));
+      const shortfalls = la
+        .timesVector(asRows(overlapping.x), values)
+        .map((score, at) => Math.max(0, 1 - signs(overlapping.y)[at] * (score + bias)));
       expectFalling(model.curve());
       expect(model.metrics.objective).toBeCloseTo(la.dot(values, values) / 2 + 0.5 * la.sum(shortfalls), 8);
       expect(model.metrics.objective).toBeGreaterThan(ordinary.optimum);
@@ -93,7 +108,9 @@ describe('support tensor machines', () => {
     const arrays = plantedClasses(new Random(3), 80, [4, 3], 2, 0.5);
     const plain = await fit('rank1-stm', arrays, { cost: 0.05 });
     expectClose(allCoefficients(await fit('cp-stm', arrays, { cost: 0.05, rank: 1 })), allCoefficients(plain));
-    expect((await fit('tt-stm', arrays, { cost: 0.05, rank: 1 })).metrics.objective / plain.metrics.objective).toBeCloseTo(1, 2);
+    expect(
+      (await fit('tt-stm', arrays, { cost: 0.05, rank: 1 })).metrics.objective / plain.metrics.objective,
+    ).toBeCloseTo(1, 2);
   });
 
   it('learns a planted weight of rank 2', async () => {
@@ -103,11 +120,14 @@ describe('support tensor machines', () => {
     expect((await (await fit('cp-stm', training, { rank: 2, cost: 1 })).score(test)).accuracy).toBeGreaterThan(0.95);
   });
 
-  it.each(['cp-stm', 'tucker-stm', 'tt-stm', 'kernel-tt-stm', 'dusk'])('%s tunes itself and tells four classes apart', async (name) => {
-    const { x, y } = plantedClasses(new Random(1), 88, [4, 4], 4, 2);
-    const model = await fit(name, { x: sliceBatch(x, 0, 48), y: y.slice(0, 48) }, { folds: 2 });
-    expect((await model.score({ x: sliceBatch(x, 48, 88), y: y.slice(48) })).accuracy).toBeGreaterThanOrEqual(0.9);
-  });
+  it.each(['cp-stm', 'tucker-stm', 'tt-stm', 'kernel-tt-stm', 'dusk'])(
+    '%s tunes itself and tells four classes apart',
+    async (name) => {
+      const { x, y } = plantedClasses(new Random(1), 88, [4, 4], 4, 2);
+      const model = await fit(name, { x: sliceBatch(x, 0, 48), y: y.slice(0, 48) }, { folds: 2 });
+      expect((await model.score({ x: sliceBatch(x, 48, 88), y: y.slice(48) })).accuracy).toBeGreaterThanOrEqual(0.9);
+    },
+  );
 });
 
 describe('tensor kernels', () => {
@@ -115,9 +135,18 @@ describe('tensor kernels', () => {
   const x = normalBatch(random, 12, shape);
   const cores = FORMS.train.start(sampleOf(x, 0), [2, 3], random, 2).slice(0, 2);
   const vector = (name) => ({ name, scale: 1.5, degree: 2 });
-  const trainKernel = (name) => among([vector(name)], kernels.sharedWeights(cores, shape, [name, name].map(vector)), [kernels.lastCores(x, cores)]);
-  const cpKernel = (name, samples = x, rank = 2) => among(samples.shape.map(() => vector(name)), kernels.evenWeights(rank), kernels.cpFibres(samples, rank));
-  const trainOf = (sample) => [...cores, la.matrix(9, 1, kernels.lastCores(sliceBatch(x, sample, sample + 1), cores).values)];
+  const trainKernel = (name) =>
+    among([vector(name)], kernels.sharedWeights(cores, shape, [name, name].map(vector)), [kernels.lastCores(x, cores)]);
+  const cpKernel = (name, samples = x, rank = 2) =>
+    among(
+      samples.shape.map(() => vector(name)),
+      kernels.evenWeights(rank),
+      kernels.cpFibres(samples, rank),
+    );
+  const trainOf = (sample) => [
+    ...cores,
+    la.matrix(9, 1, kernels.lastCores(sliceBatch(x, sample, sample + 1), cores).values),
+  ];
 
   it.each(kernels.KERNEL_NAMES)('are symmetric and positive semidefinite: %s', (name) => {
     for (const kernel of [trainKernel(name), cpKernel(name)]) {
@@ -129,32 +158,63 @@ describe('tensor kernels', () => {
 
   it('equal the sum over all the ranks of two trains', () => {
     const paths = range(6).map((at) => [0, at % 2, at >> 1, 0]);
-    const fibre = (train, mode, path) => Float64Array.from(range(shape[mode]), (index) => la.rowOf(train[mode], path[mode] * shape[mode] + index)[path[mode + 1]]);
-    const product = (a, b) => Math.exp(-la.sum(range(3).map((mode) => la.squaredDistance(fibre(trainOf(1), mode, a), fibre(trainOf(2), mode, b)))) / (2 * 1.5 ** 2));
-    expect(la.rowOf(trainKernel('gaussian'), 1)[2]).toBeCloseTo(la.sum(paths.flatMap((a) => paths.map((b) => product(a, b)))), 10);
+    const fibre = (train, mode, path) =>
+      Float64Array.from(
+        range(shape[mode]),
+        (index) => la.rowOf(train[mode], path[mode] * shape[mode] + index)[path[mode + 1]],
+      );
+    const product = (a, b) =>
+      Math.exp(
+        -la.sum(range(3).map((mode) => la.squaredDistance(fibre(trainOf(1), mode, a), fibre(trainOf(2), mode, b)))) /
+          (2 * 1.5 ** 2),
+      );
+    expect(la.rowOf(trainKernel('gaussian'), 1)[2]).toBeCloseTo(
+      la.sum(paths.flatMap((a) => paths.map((b) => product(a, b)))),
+      10,
+    );
   });
 
   it('are the inner products of the approximations when linear', () => {
     const productsOf = (tensors) => la.rowGram(asRows(batchOf(tensors)));
-    expectClose(trainKernel('linear'), productsOf(range(12).map((sample) => FORMS.train.tensor(trainOf(sample), shape))), 1e-8);
-    for (const [own, rank] of [[[4, 5], 2], [shape, 1]]) {
+    expectClose(
+      trainKernel('linear'),
+      productsOf(range(12).map((sample) => FORMS.train.tensor(trainOf(sample), shape))),
+      1e-8,
+    );
+    for (const [own, rank] of [
+      [[4, 5], 2],
+      [shape, 1],
+    ]) {
       const exact = range(5).map(() => lowRank(random, own, rank));
       expectClose(cpKernel('linear', batchOf(exact), rank), productsOf(exact), 1e-8);
     }
   });
 });
 
-describe.each([['kernel-tt-stm', {}], ['kernel-tt-stm', { combine: 'sum' }], ['dusk', {}]])('%s %j', (name, options) => {
+describe.each([
+  ['kernel-tt-stm', {}],
+  ['kernel-tt-stm', { combine: 'sum' }],
+  ['dusk', {}],
+])('%s %j', (name, options) => {
   const random = new Random(1);
   const prototypes = range(2).map(() => lowRank(random, [4, 3, 3], 1));
   const draw = (count) => ({
-    x: batchOf(range(count).map((at) => tensor([4, 3, 3], prototypes[at % 2].values.map((value) => (at & 2 ? -value : value) + 0.05 * random.normal())))),
+    x: batchOf(
+      range(count).map((at) =>
+        tensor(
+          [4, 3, 3],
+          prototypes[at % 2].values.map((value) => (at & 2 ? -value : value) + 0.05 * random.normal()),
+        ),
+      ),
+    ),
     y: range(count).map((at) => at % 2),
   });
   const [training, test] = [draw(24), draw(20)];
 
   it('separates ±A from ±B, which no linear machine can', async () => {
-    expect((await (await fit(name, training, { ...options, rank: name === 'dusk' ? 1 : 2 })).score(test)).accuracy).toBeGreaterThanOrEqual(0.95);
+    expect(
+      (await (await fit(name, training, { ...options, rank: name === 'dusk' ? 1 : 2 })).score(test)).accuracy,
+    ).toBeGreaterThanOrEqual(0.95);
     expect((await (await fit('cp-stm', training, { rank: 2, cost: 1 })).score(test)).accuracy).toBeLessThanOrEqual(0.8);
   });
 

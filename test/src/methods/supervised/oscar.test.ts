@@ -13,13 +13,15 @@ import { expectFalling, expectGradient, fitter } from './support.js';
 const { archive, fit } = fitter();
 const small = orthogonalComponents(new Random(1), [6, 5], [2], 1, [2, 1]).draw(60);
 
-const rSquared = async (model, test) => 1 - ((await model.score(test)).rmse ** 2 * test.y.values.length) / la.dot(test.y.values, test.y.values);
+const rSquared = async (model, test) =>
+  1 - ((await model.score(test)).rmse ** 2 * test.y.values.length) / la.dot(test.y.values, test.y.values);
 
 /** The layout, and the fit after each iteration. */
 async function trace(method, options) {
   const { job } = await localJob(method, archive(small), options);
   const fits = [];
-  for (let next = { state: await method.start(job) }; !next.done; fits.push(next.state.fit)) next = await method.iterate(job, next.state, 1);
+  for (let next = { state: await method.start(job) }; !next.done; fits.push(next.state.fit))
+    next = await method.iterate(job, next.state, 1);
   return { job, fits, layout: layoutOf([6, 5], job.options, {}, method === oscarSro) };
 }
 
@@ -43,7 +45,9 @@ describe.each([oscarImobt, oscarSro])('$name', (method) => {
   });
 
   it('finds two directions in each mode by BIC', async () => {
-    const { metrics } = await fit(method.name, orthogonalComponents(new Random(2), [6, 5], [4], 1, [2, 1]).draw(300), { starts: 1 });
+    const { metrics } = await fit(method.name, orthogonalComponents(new Random(2), [6, 5], [4], 1, [2, 1]).draw(300), {
+      starts: 1,
+    });
     expect(metrics.rank * metrics.blocks).toBe(2);
     // A block that is frozen before the second component is known fits less well than one wider block.
     if (method === oscarImobt) expect(metrics.blocks).toBe(2);
@@ -53,7 +57,9 @@ describe.each([oscarImobt, oscarSro])('$name', (method) => {
 describe('oscar-imobt', () => {
   it('predicts by the sum of its components', async () => {
     const model = await fit('oscar-imobt', small, { rank: 2, blocks: 2, maxIterations: 3 });
-    const parts = [0, 2].map((first) => la.kronecker(...learntMatrices(model, 'basis').map((basis) => la.sliceColumns(basis, first, first + 2))));
+    const parts = [0, 2].map((first) =>
+      la.kronecker(...learntMatrices(model, 'basis').map((basis) => la.sliceColumns(basis, first, first + 2))),
+    );
     const effects = la.multiply(asRows(small.x), la.joinColumns(parts), learntMatrix(model, 'head'));
     const expected = la.columnOf(effects, 1).map((effect) => effect + model.arrays.intercept.values[1]);
     expectClose((await answerOf(model.predict, archive(small))).prediction_1, expected);
