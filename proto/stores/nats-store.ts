@@ -6,6 +6,7 @@ import type { NatsConnection } from '@nats-io/transport-node';
 import { messageOf } from '../../src/errors.js';
 import { DamagedError, StorageFullError } from '../errors.js';
 import { BUCKET_PREFIX } from '../subjects.js';
+import { lengthOf } from '../transports/frames.js';
 import type { JobStore } from './job-store.js';
 
 setSha256Backend('native');
@@ -114,8 +115,7 @@ export function natsStore(connection: NatsConnection, job: string, options: Nats
         controller.close();
       },
     });
-    const bytes = parts.reduce((sum, { length }) => sum + length, 0);
-    await withinTime(name, bytes, bucket.put({ name, options: { max_chunk_size: CHUNK_BYTES } }, stream));
+    await withinTime(name, lengthOf(parts), bucket.put({ name, options: { max_chunk_size: CHUNK_BYTES } }, stream));
     writable = bucket;
   };
 
