@@ -1,46 +1,56 @@
-// Factorizations by reflections and rotations. Vectors are rows, outputs start as zeros, and inputs are overwritten.
-import { addScaled, dot } from '../linalg/vector.js';
+// Orthogonal factorizations. Matrices are row-major, vectors are columns, and outputs start as zeros. The native kernels
+// go through a tridiagonal or a bidiagonal matrix; these take Jacobi's slower and simpler road.
+import { fromColumns, identity, matrix, rowOf, scale, selectRows, symmetrize, transpose } from '../linalg/matrix.js';
+import type { Matrix } from '../linalg/matrix.js';
+import { addScaled, descendingOrder, dot, norm, scaled } from '../linalg/vector.js';
 import { defineKernel } from './kernel-set.js';
 
 const MOST_SWEEPS = 60;
 
-const rowsOf = (values: Float64Array, count: number, length: number): Float64Array[] =>
-  Array.from({ length: count }, (_, row) => values.subarray(row * length, (row + 1) * length));
+interface Scaled {
+  readonly matrix: Float64Array;
+  /** The work is done on the matrix times this, which keeps its squares in range. */
+  readonly scale: number;
+}
 
-interface QrArguments {
-  /** count × length. */
-  readonly vectors: Float64Array;
-  readonly count: number;
-  readonly length: number;
-  /** wanted × length: orthonormal rows, the first of which span the vectors. */
+interface Rectangle extends Scaled {
+  readonly rows: number;
+  readonly columns: number;
+}
+
+const rowsOf = (a: Matrix): Float64Array[] => Array.from({ length: a.rows }, (_, row) => rowOf(a, row));
+
+const columnsAsRows = (args: Rectangle): Matrix =>
+  transpose(scale(matrix(args.rows, args.columns, args.matrix), args.scale));
+
+interface QrArguments extends Rectangle {
+  /** rows × wanted: orthonormal columns, the first of which span the matrix's. */
   readonly basis: Float64Array;
   readonly wanted: number;
-  /** min(count, length) × count: each vector's coordinates in the basis, as a column. */
+  /** min(rows, columns) × columns, with no negative cell on its diagonal. */
   readonly triangle: Float64Array;
 }
 
-export const householderQr = defineKernel('householderQr', (args: QrArguments): void => {
-  const { vectors, count, length, basis, wanted, triangle } = args;
-  const reflectors: Float64Array[] = [];
-  const reflect = (x: Float64Array, v: Float64Array): void => void addScaled(x, -dot(x, v), v);
-  rowsOf(vectors, count, length).forEach((x, j) => {
-    reflectors.forEach((v, k) => {
-      reflect(x, v);
-      triangle[k * count + j] = x[k];
-    });
-    if (j >= length) return;
+function reflectedQr(args: QrArguments): void {
+  const { rows, columns, basis, wanted, triangle } = args;
+  const [reflectors, signs]: [Float64Array[], number[]] = [[], []];
+  const reflect = (x: Float64Array, v: Float64Array): Float64Array => addScaled(x, -dot(x, v), v);
+  rowsOf(columnsAsRows(args)).forEach((x, j) => {
+    reflectors.forEach((v, k) => (triangle[k * columns + j] = (signs[k] * reflect(x, v)[k]) / args.scale));
+    if (j >= rows) return;
     const square = dot(x.fill(0, 0, j), x);
-    const image = (triangle[j * count + j] = x[j] > 0 ? -Math.sqrt(square) : Math.sqrt(square));
-    const scale = square < 1e-200 ? 0 : 1 / Math.sqrt(square - image * x[j]);
-    x[j] -= image;
-    reflectors.push(x.map((value) => value * scale));
+    const length = square < 1e-200 ? 0 : Math.sqrt(square);
+    signs.push(length > 0 && x[j] > 0 ? -1 : 1);
+    triangle[j * columns + j] = length / args.scale;
+    const size = length && 1 / Math.sqrt(square + length * Math.abs(x[j]));
+    x[j] -= signs[j] * length;
+    reflectors.push(scaled(x, size));
   });
-  reflectors.reverse();
-  rowsOf(basis, wanted, length).forEach((x, j) => {
-    x[j] = 1;
-    for (const v of reflectors) reflect(x, v);
-  });
-});
+  const axes = rowsOf(identity(wanted, rows)).map((axis, j) => scaled(axis, signs[j] ?? 1));
+  basis.set(fromColumns(axes.map((axis) => reflectors.reduceRight(reflect, axis))).values);
+}
+
+export const householderQr = defineKernel('householderQr', reflectedQr);
 
 /** The rotation that diagonalizes [[first, cross], [cross, second]], as a function that applies it to two rows. */
 function jacobiRotation(first: number, second: number, cross: number) {
@@ -65,50 +75,62 @@ function sweepPairs(size: number, rotate: (i: number, j: number) => boolean): vo
   }
 }
 
-interface EigenArguments {
+interface EigenArguments extends Scaled {
   readonly size: number;
-  readonly matrix: Float64Array;
-  /** In no order. */
+  readonly count: number;
+  /** The `count` largest, descending. */
   readonly values: Float64Array;
+  /** size × count. */
   readonly vectors: Float64Array;
 }
 
-/** The native kernel takes the faster road through a tridiagonal matrix. */
-export const diagonalize = defineKernel('diagonalize', ({ size, matrix, values, vectors }: EigenArguments): void => {
-  for (let i = 0; i < size; i++) vectors[i * size + i] = 1;
-  const negligible = (Number.EPSILON * Math.sqrt(dot(matrix, matrix))) / size;
+/** Of the matrix's symmetric part. */
+export const diagonalize = defineKernel('diagonalize', (args: EigenArguments): void => {
+  const { size, count } = args;
+  const [a, vectors] = [symmetrize(columnsAsRows({ ...args, rows: size, columns: size })).values, identity(size)];
+  const negligible = (Number.EPSILON * norm(a)) / size;
   sweepPairs(size, (i, j) => {
-    if (Math.abs(matrix[i * size + j]) <= negligible) return false;
-    const rotate = jacobiRotation(matrix[i * size + i], matrix[j * size + j], matrix[i * size + j]);
-    rotate(matrix, i * size, j * size, size);
-    rotate(matrix, i, j, size, size);
-    rotate(vectors, i * size, j * size, size);
-    matrix[i * size + j] = matrix[j * size + i] = 0;
+    if (Math.abs(a[i * size + j]) <= negligible) return false;
+    const rotate = jacobiRotation(a[i * size + i], a[j * size + j], a[i * size + j]);
+    rotate(a, i * size, j * size, size);
+    rotate(a, i, j, size, size);
+    rotate(vectors.values, i * size, j * size, size);
+    a[i * size + j] = a[j * size + i] = 0;
     return true;
   });
-  for (let i = 0; i < size; i++) values[i] = matrix[i * size + i];
+  const values = new Float64Array(size).map((_, i) => a[i * size + i] / args.scale);
+  const order = descendingOrder(values).slice(0, count);
+  args.values.set(order.map((at) => values[at]));
+  args.vectors.set(transpose(selectRows(vectors, order)).values);
 });
 
-interface JacobiArguments {
-  readonly size: number;
-  readonly rows: Float64Array;
-  /** Takes the same rotations as `rows`. */
-  readonly rotations: Float64Array;
+interface SvdArguments extends Rectangle {
+  /** Descending. */
+  readonly values: Float64Array;
+  /** rows × columns. */
+  readonly left: Float64Array;
+  /** columns × columns. */
+  readonly right: Float64Array;
 }
 
-/** One-sided Jacobi: rotates pairs of rows of a square matrix until all are orthogonal. */
-export const orthogonalizeRows = defineKernel(
-  'orthogonalizeRows',
-  ({ size, rows, rotations }: JacobiArguments): void => {
-    const views = rowsOf(rows, size, size);
-    const noise = dot(rows, rows) * 1e-34;
-    sweepPairs(size, (i, j) => {
-      const [first, second, cross] = [dot(views[i], views[i]), dot(views[j], views[j]), dot(views[i], views[j])];
-      if (cross ** 2 <= Number.EPSILON ** 2 * size * first * second + noise ** 2) return false;
-      const rotate = jacobiRotation(first, second, cross);
-      rotate(rows, i * size, j * size, size);
-      rotate(rotations, i * size, j * size, size);
-      return true;
-    });
-  },
-);
+/** Of a matrix with no more columns than rows. Pairs of columns are rotated until all are orthogonal. */
+export const singularVectors = defineKernel('singularVectors', (args: SvdArguments): void => {
+  const { rows, columns } = args;
+  const [turned, rotations] = [columnsAsRows(args), identity(columns)];
+  const [views, noise] = [rowsOf(turned), dot(turned.values, turned.values) * 1e-34];
+  sweepPairs(columns, (i, j) => {
+    const [first, second, cross] = [dot(views[i], views[i]), dot(views[j], views[j]), dot(views[i], views[j])];
+    if (cross ** 2 <= Number.EPSILON ** 2 * rows * first * second + noise ** 2) return false;
+    const rotate = jacobiRotation(first, second, cross);
+    rotate(turned.values, i * rows, j * rows, rows);
+    rotate(rotations.values, i * columns, j * columns, columns);
+    return true;
+  });
+  const lengths = views.map(norm);
+  const order = descendingOrder(lengths);
+  args.values.set(order.map((at) => lengths[at] / args.scale));
+  args.right.set(transpose(selectRows(rotations, order)).values);
+  // The columns are orthogonal already: this scales them, and replaces those that vanished.
+  const sorted = { rows, columns, matrix: transpose(selectRows(turned, order)).values, scale: 1 };
+  reflectedQr({ ...sorted, basis: args.left, wanted: columns, triangle: new Float64Array(columns ** 2) });
+});

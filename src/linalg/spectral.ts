@@ -1,30 +1,17 @@
 // Orthogonal factorizations. Vectors are columns, values descend, and signs are fixed, so that kernel sets agree.
 import { FitError } from '../errors.js';
-import { diagonalize, householderQr, orthogonalizeRows } from '../kernels/orthogonal.js';
-import {
-  diagonalOf,
-  identity,
-  matrix,
-  requireFit,
-  rowOf,
-  scale,
-  scaleColumns,
-  scaleRows,
-  selectRows,
-  sliceColumns,
-  symmetrize,
-  transpose,
-  type Matrix,
-} from './matrix.js';
-import { multiply, timesTranspose } from './products.js';
+import { diagonalize, householderQr, singularVectors } from '../kernels/orthogonal.js';
+import { matrix, requireFit, scaleColumns, sliceColumns, symmetrize, transpose, type Matrix } from './matrix.js';
+import { timesTranspose } from './products.js';
 import { cholesky, solveLower, solveLowerTransposed } from './solve.js';
-import { descendingOrder, largestMagnitude, norm, scaled } from './vector.js';
+import { largestMagnitude } from './vector.js';
 
-/** A power of two near the largest cell: dividing by it is exact, and keeps squares in range. */
-function unitOf(a: Matrix): number {
-  const largest = largestMagnitude(a.values);
-  if (Number.isFinite(largest)) return 2 ** Math.max(-1000, Math.floor(Math.log2(largest || 1)));
-  throw new FitError('the fit turned non-finite; rescale the values, or regularise more strongly');
+/** A kernel's input. Its scale is a power of two, so that multiplying by it is exact. */
+function operandOf({ rows, columns, values }: Matrix) {
+  const largest = largestMagnitude(values);
+  if (!Number.isFinite(largest))
+    throw new FitError('the fit turned non-finite; rescale the values, or regularise more strongly');
+  return { rows, columns, matrix: values, scale: 2 ** -Math.max(-1000, Math.floor(Math.log2(largest || 1))) };
 }
 
 /** For each column, the sign of its largest cell; the first among cells that are equal to rounding. */
@@ -39,32 +26,19 @@ function leadingSigns({ rows, columns, values }: Matrix): Float64Array {
   return leading.map((value) => (value < 0 ? -1 : 1));
 }
 
-/** The QR factorization of the transpose, with Q's columns as the rows of `basis`. */
-function rowQr(vectors: Matrix, wanted: number): { basis: Matrix; triangle: Matrix } {
-  const { rows: count, columns: length } = vectors;
-  const unit = unitOf(vectors);
-  const basis = matrix(wanted, length);
-  const triangle = matrix(Math.min(count, length), count);
-  const values = scaled(vectors.values, 1 / unit);
-  householderQr({ vectors: values, count, length, wanted, basis: basis.values, triangle: triangle.values });
-  const signs = new Float64Array(wanted).fill(1);
-  diagonalOf(triangle).forEach((cell, at) => (signs[at] = cell < 0 ? -1 : 1));
-  return {
-    basis: scaleRows(basis, signs),
-    triangle: scaleRows(triangle, scaled(signs.subarray(0, triangle.rows), unit)),
-  };
+function factorize(a: Matrix, wanted: number): { q: Matrix; r: Matrix } {
+  const [q, r] = [matrix(a.rows, wanted), matrix(Math.min(a.rows, a.columns), a.columns)];
+  householderQr({ ...operandOf(a), wanted, basis: q.values, triangle: r.values });
+  return { q, r };
 }
 
 /** Thin: a = q r. q is orthonormal even where a is rank-deficient, and r's diagonal is not negative. */
-export function qr(a: Matrix): { q: Matrix; r: Matrix } {
-  const { basis, triangle } = rowQr(transpose(a), Math.min(a.rows, a.columns));
-  return { q: transpose(basis), r: triangle };
-}
+export const qr = (a: Matrix): { q: Matrix; r: Matrix } => factorize(a, Math.min(a.rows, a.columns));
 
 /** `count` orthonormal columns, of which the first span a's columns and the rest are orthogonal to them. */
 export function completeBasis(a: Matrix, count = a.rows): Matrix {
   requireFit(count >= Math.min(a.rows, a.columns) && count <= a.rows, `make ${count} basis vectors from`, a);
-  return transpose(rowQr(transpose(a), count).basis);
+  return factorize(a, count).q;
 }
 
 export interface Svd {
@@ -73,29 +47,26 @@ export interface Svd {
   readonly v: Matrix;
 }
 
+function svdOfAnySigns(a: Matrix): Svd {
+  if (a.rows < a.columns) {
+    const { u, values, v } = svdOfAnySigns(transpose(a));
+    return { u: v, values, v: u };
+  }
+  const [u, values, v] = [matrix(a.rows, a.columns), new Float64Array(a.columns), matrix(a.columns, a.columns)];
+  singularVectors({ ...operandOf(a), values, left: u.values, right: v.values });
+  return { u, values, v };
+}
+
 /** Thin: a = u diag(values) v'. u and v are orthonormal even where a is rank-deficient. */
 export function svd(a: Matrix): Svd {
-  const wide = a.rows < a.columns;
-  const size = Math.min(a.rows, a.columns);
-  const unit = unitOf(a);
-  // Rotations converge in fewer sweeps on the triangle of a QR factorization, and on shorter rows.
-  const { basis, triangle } = rowQr(scale(wide ? a : transpose(a), 1 / unit), size);
-  const rotations = identity(size);
-  orthogonalizeRows({ size, rows: triangle.values, rotations: rotations.values });
-  const lengths = new Float64Array(size).map((_, row) => norm(rowOf(triangle, row)));
-  const order = descendingOrder(lengths);
-  const long = transpose(multiply(selectRows(rotations, order), basis));
-  // The rows are orthogonal already: this scales them, and replaces those that vanished.
-  const short = transpose(rowQr(selectRows(triangle, order), size).basis);
-  const [u, v] = wide ? [short, long] : [long, short];
+  const { u, values, v } = svdOfAnySigns(a);
   const signs = leadingSigns(u);
-  const values = Float64Array.from(order, (row) => lengths[row] * unit);
   return { u: scaleColumns(u, signs), values, v: scaleColumns(v, signs) };
 }
 
 /** U V': the nearest matrix with orthonormal columns (or rows, if a is wide). */
 export function polar(a: Matrix): Matrix {
-  const { u, v } = svd(a);
+  const { u, v } = svdOfAnySigns(a);
   return timesTranspose(u, v);
 }
 
@@ -123,17 +94,9 @@ export interface Eigen {
 /** The `count` largest eigenvalues of a symmetric matrix, with orthonormal vectors. */
 export function symmetricEigen(a: Matrix, count = a.rows): Eigen {
   requireFit(a.rows === a.columns && count <= a.rows, `take ${count} eigenvectors of`, a);
-  const size = a.rows;
-  const unit = unitOf(a);
-  const values = new Float64Array(size);
-  const rows = matrix(size, size);
-  diagonalize({ size, matrix: symmetrize(scale(a, 1 / unit)).values, values, vectors: rows.values });
-  const order = descendingOrder(values).slice(0, count);
-  const vectors = transpose(selectRows(rows, order));
-  return {
-    values: Float64Array.from(order, (at) => values[at] * unit),
-    vectors: scaleColumns(vectors, leadingSigns(vectors)),
-  };
+  const [values, vectors] = [new Float64Array(count), matrix(a.rows, count)];
+  diagonalize({ ...operandOf(a), size: a.rows, count, values, vectors: vectors.values });
+  return { values, vectors: scaleColumns(vectors, leadingSigns(vectors)) };
 }
 
 /** The `count` largest solutions of a v = value × b v, for symmetric a and positive definite b, with V' b V = I. */

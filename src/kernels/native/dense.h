@@ -25,18 +25,3 @@ inline void addMultiple(double* to, double scale, const double* from, size_t cou
   for (; at + DOUBLE_LANES <= count; at += DOUBLE_LANES) store(to + at, load(to + at) + scale * load(from + at));
   for (; at < count; at++) to[at] += scale * from[at];
 }
-
-// (x, y) becomes (cosine x − sine y, sine x + cosine y).
-inline void rotatePair(double* x, double* y, double cosine, double sine, size_t count) {
-  size_t at = 0;
-  for (; at + DOUBLE_LANES <= count; at += DOUBLE_LANES) {
-    const Doubles first = load(x + at), second = load(y + at);
-    store(x + at, cosine * first - sine * second);
-    store(y + at, sine * first + cosine * second);
-  }
-  for (; at < count; at++) {
-    const double first = x[at], second = y[at];
-    x[at] = cosine * first - sine * second;
-    y[at] = sine * first + cosine * second;
-  }
-}

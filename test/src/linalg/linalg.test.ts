@@ -28,6 +28,13 @@ const awkward = () => [
   la.matrixOf(12, 12, () => 1),
   la.multiply(normal(30, 3), normal(3, 20)),
   la.scaleColumns(normal(20, 8), [1, 1e-30, 0, 1e-8, 1, 1e-150, 1e-15, 1e-300]),
+  la.scaleColumns(normal(20, 8), [1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1]),
+  // Bidiagonal, with zeros at the start, in the middle and at the end of the diagonal.
+  la.matrixOf(9, 9, (i, j) => (j === i + 1 || (j === i && i % 4 > 0) ? 1 + i : 0)),
+  // Wilkinson's matrix, whose eigenvalues come in very close pairs.
+  la.matrixOf(21, 21, (i, j) => [Math.abs(i - 10), 1][Math.abs(i - j)] ?? 0),
+  la.qr(normal(37, 37)).q,
+  normal(70, 66),
 ];
 
 describe.each(availableKernelSets())('on the %s kernels', (kernels) => {
@@ -85,6 +92,13 @@ describe.each(availableKernelSets())('on the %s kernels', (kernels) => {
     }
   });
 
+  test('a few eigenvectors are the first of all', () => {
+    const a = la.symmetrize(normal(50, 50));
+    const { vectors } = la.symmetricEigen(a);
+    for (const count of [0, 1, 5, 20])
+      expectClose(la.symmetricEigen(a, count).vectors, la.sliceColumns(vectors, 0, count));
+  });
+
   test('the second difference matrix has its known eigenvalues', () => {
     const a = la.matrixOf(20, 20, (i, j) => [2, -1][Math.abs(i - j)] ?? 0);
     const known = [20, 19, 18].map((k) => 2 - 2 * Math.cos((k * Math.PI) / 21));
@@ -106,7 +120,7 @@ describe('on the fastest kernels', () => {
     const [tall, square] = [normal(9000, 30), positive(300)];
     const [one, three] = [1, 3].map((threads) => {
       useKernelSet(availableKernelSets()[0], threads);
-      return [la.gram(tall), la.multiply(square, square), la.cholesky(square)];
+      return [la.gram(tall), la.multiply(square, square), la.cholesky(square), la.qr(tall).q, la.polar(square)];
     });
     one.forEach((result, at) => expectClose(result, three[at], 0));
   });
