@@ -171,8 +171,8 @@ export class Client {
     return this.json(questionCall(id, 'evaluate', question));
   }
 
-  /** `predictions`, `transform` or `complete`, as CSV. */
-  csv<Name extends 'predictions' | 'transform' | 'complete'>(
+  /** `predictions`, `transform`, `reconstruct`, `forecast` or `complete`, as CSV. */
+  csv<Name extends 'predictions' | 'transform' | 'reconstruct' | 'forecast' | 'complete'>(
     id: string,
     name: Name,
     question: Question<Name>,

@@ -24,6 +24,7 @@ const csv = bodyOfType('text/csv', 'What the command prints. Lacuna-Notes holds 
 const ROUTES = {
   predictions: ['Predict the rows of a located file, with intervals or a history', csv],
   transform: ["Each sample's features", csv],
+  reconstruct: ['Each sample as the model rebuilds it', csv],
   forecast: ['Carry a time series on past its end', csv],
   complete: ['Fill in the missing cells of a slice', csv],
   recommend: ['The best labels of one mode that were not seen', rowList],

@@ -15,6 +15,7 @@ const notes = z.array(z.string());
 export const questions = {
   predictions: requests.predictRequest.extend({ data, history }),
   transform: z.strictObject({ data }),
+  reconstruct: z.strictObject({ data }),
   forecast: requests.forecastRequest,
   complete: requests.completeRequest.extend({
     maxCells: requests.completeRequest.shape.maxCells

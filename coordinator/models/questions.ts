@@ -74,6 +74,7 @@ export const QUESTIONS = {
     return writeCsv(abilityOf(model, 'predict')(data, notify, request));
   }),
   transform: question(({ model, data, notify, writeCsv }) => writeCsv(abilityOf(model, 'transform')(data, notify))),
+  reconstruct: question(({ model, data, notify, writeCsv }) => writeCsv(abilityOf(model, 'reconstruct')(data, notify))),
   forecast: question(({ model, writeCsv }, request: requests.ForecastRequest) =>
     writeCsv(abilityOf(model, 'forecast')(request)),
   ),

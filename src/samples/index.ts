@@ -7,4 +7,5 @@ export * from './read.js';
 export * from './sections.js';
 export * from './shards.js';
 export * from './slices.js';
+export * from './test-file.js';
 export * from '../tensor/scratch.js';
