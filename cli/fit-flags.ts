@@ -1,11 +1,11 @@
 // The arguments that describe a fit, shared by the commands that start one.
 import type { Command } from 'commander';
-import { readOptions, type DataSource } from '../src/io/source.js';
+import { readOptions, testReading, type DataSource } from '../src/io/source.js';
 import type { Method } from '../src/methods/method.js';
 import { parseOptions } from '../src/methods/options.js';
 import { loadMethod } from '../src/methods/registry.js';
 import { addCheckedFlags, addFlags } from './flags.js';
-import { DEFAULT_METHOD, testSource } from './settings.js';
+import { DEFAULT_METHOD } from './settings.js';
 
 export interface FitArguments {
   readonly method: Method;
@@ -41,7 +41,10 @@ export async function addFitFlags(
     .option('--method <NAME>', `see "lacuna methods" (default: ${DEFAULT_METHOD})`)
     .option('--test <FILE>', 'held-out data, scored once the model is final')
     .option('--out <MODEL>', 'the folder to save the model in')
-    .option('--json', 'print the result as one JSON object');
+    .option('--json', 'print the result as one JSON object')
+    .showHelpAfterError(
+      `Each method has its own options. See "lacuna ${command.name()} --method ${method.name} --help".`,
+    );
   const givenOptions = addFlags(command, method.options, `Options of ${method.name}:`);
   const givenReading = addCheckedFlags(command, readOptions, 'Reading the data:');
   return () => {
@@ -49,6 +52,13 @@ export async function addFitFlags(
     const [options, reading] = [givenOptions(), givenReading()];
     if (!partial) parseOptions(method, options);
     const source = { ...reading, path: command.args[0] };
-    return { method, options, source, out, json, test: test === undefined ? undefined : testSource(source, test) };
+    return {
+      method,
+      options,
+      source,
+      out,
+      json,
+      test: test === undefined ? undefined : { ...testReading(source), path: test },
+    };
   };
 }

@@ -1,16 +1,13 @@
 // Command-line flags, derived from a zod schema.
 import { Option, type Command } from 'commander';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { InputError } from '../src/errors.js';
 import { DECIMAL } from '../src/io/values.js';
-import { flagOf } from '../src/methods/options.js';
 import { didYouMean } from '../src/nearest.js';
-import { checkSettings } from './settings.js';
-
-type Field = z.core.JSONSchema.JSONSchema;
+import { checkSettings, flagOf, jsonSchemaOf, type JsonSchema as Field } from '../src/schemas.js';
 
 export function fieldsOf(schema: z.ZodObject): Record<string, Field> {
-  return (z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }).properties ?? {}) as Record<string, Field>;
+  return (jsonSchemaOf(schema).properties ?? {}) as Record<string, Field>;
 }
 
 function alternativesOf(field: Field): Field[] {
@@ -91,7 +88,9 @@ function optionsOf(name: string, field: Field): Option[] {
       new Option(flag, meaning),
       new Option(`--no-${flag.slice(2)}`, field.default ? `turn off: ${meaning}` : `the opposite of ${flag}`),
     ];
-    return [on.hideHelp(field.default === true), off.hideHelp(field.default === false)];
+    // Where the default depends on something else, the description says so, and either flag may be needed.
+    const mayBeOn = field.default === true || meaning.includes('(default:');
+    return [on.hideHelp(field.default === true), off.hideHelp(!mayBeOn)];
   }
   const fallback = JSON.stringify(field.default)?.replace(/["[\]{}]/g, '');
   const option = new Option(

@@ -1,10 +1,10 @@
 // What the commands that call a coordinator share.
-import { readFile } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
 import type { Job } from '../../coordinator/api/schemas.js';
 import { DEFAULT_PORT } from '../../coordinator/settings.js';
-import { InputError, messageOf } from '../../src/errors.js';
+import { InputError } from '../../src/errors.js';
 import { print, printJson } from '../output.js';
+import { readSetting, secret } from '../settings.js';
 import { Client } from './client.js';
 import { ApiError } from './http.js';
 
@@ -16,12 +16,6 @@ export interface Session {
   readonly json: boolean;
 }
 
-export async function readSetting(flag: string, path: string): Promise<string> {
-  return readFile(path, 'utf8').catch((error: unknown) => {
-    throw new InputError(`cannot read ${flag} ${path}: ${messageOf(error)}`);
-  });
-}
-
 /** Adds --server, --ca and --json, and makes `act` the command's action. */
 export function withClient(command: Command, act: (session: Session) => Promise<void>): void {
   const server = new Option('--server <URL>', 'the coordinator; add its standby after a comma');
@@ -31,7 +25,7 @@ export function withClient(command: Command, act: (session: Session) => Promise<
   if (!command.options.some(({ long }) => long === '--json')) command.option('--json', 'print one JSON object');
   command.action(async () => {
     const { server, ca, json = false } = command.opts<{ server: string; ca?: string; json?: boolean }>();
-    const token = process.env.LACUNA_TOKEN?.trim();
+    const token = secret('LACUNA_TOKEN');
     try {
       await act({ client: new Client({ server, token, ca: ca && (await readSetting('--ca', ca)) }), json });
     } catch (error) {

@@ -3,19 +3,21 @@ import { z } from 'zod';
 import { describeNats, type NatsSettings } from '../../proto/nats.js';
 import { InputError } from '../../src/errors.js';
 import { addCheckedFlags } from '../flags.js';
+import { secret } from '../settings.js';
 
 const file = (description: string) => z.string().min(1).optional().meta({ file: true, description });
 
 const flags = z.object({
-  nats: z.string().min(1).optional().describe('nats://HOST:PORT, or several with commas (default: LACUNA_NATS)'),
+  nats: z
+    .string()
+    .min(1)
+    .optional()
+    .meta({ placeholder: 'URL', description: 'nats://HOST:PORT, or several with commas (default: LACUNA_NATS)' }),
   natsCredentials: file('a .creds file; or set LACUNA_NATS_USER and LACUNA_NATS_PASSWORD, or LACUNA_NATS_TOKEN'),
   natsCa: file("the authority that signed the server's certificate"),
   natsCert: file("this process's certificate, for a server that asks for one"),
   natsKey: file('the key of that certificate'),
 });
-
-/** Secrets come from the environment, because a command line is visible to every user of the machine. */
-export const secret = (name: string): string | undefined => process.env[name]?.trim() || undefined;
 
 export function addNatsFlags(command: Command): () => NatsSettings {
   const read = addCheckedFlags(command, flags, 'NATS:');

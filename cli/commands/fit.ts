@@ -9,8 +9,8 @@ import { notify, printSummary } from '../output.js';
 import { showProgress, type Progress } from '../progress.js';
 
 export async function define(command: Command, argv: readonly string[]): Promise<void> {
-  const givenSettings = addCheckedFlags(command, localFlags, 'Running:');
   const givenFit = await addFitFlags(command, argv);
+  const givenSettings = addCheckedFlags(command, localFlags, 'Running:');
   command.action(async () => {
     const [{ method, options, source, test, out, json }, settings] = [givenFit(), givenSettings()];
     let progress: Progress | undefined;

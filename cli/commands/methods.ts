@@ -1,8 +1,9 @@
 import { Command } from 'commander';
-import { z } from 'zod';
 import type { Method, Task } from '../../src/methods/method.js';
 import { loadAllMethods, loadMethod } from '../../src/methods/registry.js';
+import { jsonSchemaOf } from '../../src/schemas.js';
 import { addFlags } from '../flags.js';
+import { HELP_LAYOUT } from '../help.js';
 import { alignColumns, print, printJson } from '../output.js';
 
 const QUESTIONS: Readonly<Record<Task, string>> = {
@@ -18,7 +19,7 @@ const QUESTIONS: Readonly<Record<Task, string>> = {
 };
 
 function toJson({ name, task, summary, example, options }: Method): object {
-  return { name, task, summary, example, options: z.toJSONSchema(options, { io: 'input', unrepresentable: 'any' }) };
+  return { name, task, summary, example, options: jsonSchemaOf(options) };
 }
 
 function listing(methods: readonly Method[]): string {
@@ -30,7 +31,7 @@ function listing(methods: readonly Method[]): string {
 }
 
 function manual({ name, summary, example, options }: Method): string {
-  const command = new Command().helpOption(false);
+  const command = new Command().helpOption(false).configureHelp(HELP_LAYOUT);
   addFlags(command, options);
   const help = command.helpInformation();
   return `${name}: ${summary}\n\n${help.slice(help.indexOf('Options:'))}\nExample:\n  lacuna fit ${example}`;

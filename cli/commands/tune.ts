@@ -2,16 +2,16 @@ import type { Command } from 'commander';
 import { z } from 'zod';
 import { FitError, InputError } from '../../src/errors.js';
 import { isPipe } from '../../src/io/pipes.js';
-import { flagOf } from '../../src/methods/options.js';
+import { testReading } from '../../src/io/source.js';
 import { checkModelTarget } from '../../src/model/store.js';
 import { formatNumber, metricTitle } from '../../src/model/summary.js';
+import { flagOf } from '../../src/schemas.js';
 import { withClient } from '../client/command.js';
 import { addFitFlags, type FitArguments } from '../fit-flags.js';
 import { addCheckedFlags } from '../flags.js';
 import { untilInterrupted } from '../interrupt.js';
 import { localFlags } from '../local-fit.js';
 import { alignColumns, notify, print, printJson } from '../output.js';
-import { testSource } from '../settings.js';
 import { bestOf, gridOf, scoresOf, type Options, type Trial } from '../tune/grid.js';
 import { clusterVenue, embeddedVenue, type Split, type Venue } from '../tune/venues.js';
 
@@ -64,7 +64,7 @@ async function runTrials(venue: Venue, split: Split, fixed: Options, grid: reado
 }
 
 function splitOf({ method, source }: FitArguments, scoreOn: string | undefined): Split {
-  if (scoreOn !== undefined) return { input: source, test: testSource(source, scoreOn) };
+  if (scoreOn !== undefined) return { input: source, test: { ...testReading(source), path: scoreOn } };
   if (method.task === 'completion') return { input: { holdout: HOLDOUT, ...source } };
   throw new InputError(`name held-out data for the trials of ${method.name} with --score-on FILE`);
 }

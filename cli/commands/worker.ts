@@ -17,12 +17,26 @@ const flags = z.object({
     .max(1024)
     .optional()
     .describe("threads to compute on (default: the container's or machine's cores)"),
-  memory: z.string().optional().describe("its memory, such as 8G (default: the container's or the machine's)"),
+  memory: z
+    .string()
+    .meta({ placeholder: 'SIZE' })
+    .optional()
+    .describe("its memory, such as 8G (default: the container's or the machine's)"),
   pool: token.optional().describe('serve only the jobs that name this pool'),
-  job: token.optional().describe('serve only the job with this id'),
-  scratchDir: z.string().min(1).optional().describe('where to keep blocks that do not fit in memory'),
-  peerHost: z.string().min(1).optional().describe('the address at which ZeroMQ peers reach it (default: loopback)'),
-  logLevel: z.enum(LOG_LEVELS).default('info').describe('of the JSON log on standard error'),
+  job: token.meta({ placeholder: 'ID' }).optional().describe('serve only the job with this id'),
+  scratchDir: z
+    .string()
+    .min(1)
+    .meta({ placeholder: 'FOLDER' })
+    .optional()
+    .describe('where to keep blocks that do not fit in memory'),
+  peerHost: z
+    .string()
+    .min(1)
+    .meta({ placeholder: 'HOST' })
+    .optional()
+    .describe('the name or address at which ZeroMQ peers reach it (default: loopback)'),
+  logLevel: z.enum(LOG_LEVELS).default('info').describe('the detail of the JSON log on standard error'),
 });
 
 export function define(command: Command): void {

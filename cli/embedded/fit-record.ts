@@ -8,8 +8,9 @@ import type { JobSpec } from '../../proto/job-spec.js';
 import { InputError } from '../../src/errors.js';
 import { listParts } from '../../src/io/parts.js';
 import { nameOf, readOptions } from '../../src/io/source.js';
-import { flagOf, parseOptions } from '../../src/methods/options.js';
+import { parseOptions } from '../../src/methods/options.js';
 import { loadMethod } from '../../src/methods/registry.js';
+import { flagOf } from '../../src/schemas.js';
 
 export const RECORD = 'fit.json';
 const RECORD_VERSION = 1;

@@ -1,12 +1,13 @@
-import { readOptions, type DataSource, type ReadOptions } from '../../src/io/source.js';
+import { readOptions, testReading, type DataSource, type ReadOptions } from '../../src/io/source.js';
 import { parseOptions } from '../../src/methods/options.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import type { HistoryEntry, ModelData } from '../../src/model/model.js';
 import { openModel } from '../../src/model/open-model.js';
 import { readModel } from '../../src/model/store.js';
+import { checkSettings } from '../../src/schemas.js';
 import { fitHere } from '../local-fit.js';
 import { warn } from '../output.js';
-import { DEFAULT_METHOD, checkSettings, testSource } from '../settings.js';
+import { DEFAULT_METHOD } from '../settings.js';
 import { isRows, openData, withData, type Data } from './data.js';
 import { Model } from './model.js';
 
@@ -58,7 +59,7 @@ export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
       method: name,
       options,
       input,
-      test: held && { ...testSource(isRows(data) ? reading : input, held.path), ...held },
+      test: held && { ...testReading(isRows(data) ? reading : input), ...held },
     };
     const settings = { out, resume, dataset, workers, threads, memory, signal, onProgress, onNote };
     return fitHere(spec, { ...settings, temporaryInput: isRows(data) });

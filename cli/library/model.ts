@@ -18,7 +18,7 @@ import type { Section } from '../../src/model/sections.js';
 import { saveModel } from '../../src/model/store.js';
 import { summarize, type FitSummary } from '../../src/model/summary.js';
 import { fittedPart, trainingFile } from '../../src/model/training-file.js';
-import { checkSettings } from '../settings.js';
+import { checkSettings } from '../../src/schemas.js';
 import { labelText, openData, withData, type Data, type Label } from './data.js';
 
 /** A label for each mode, by the mode's name or in the modes' order. */

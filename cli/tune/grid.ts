@@ -1,9 +1,10 @@
 // The options that each trial gets, and which trial wins.
 import { InputError } from '../../src/errors.js';
 import type { Method } from '../../src/methods/method.js';
-import { flagOf, parseOptions } from '../../src/methods/options.js';
+import { parseOptions } from '../../src/methods/options.js';
 import type { Metrics } from '../../src/model/model.js';
 import { didYouMean } from '../../src/nearest.js';
+import { flagOf } from '../../src/schemas.js';
 import { fieldsOf, parseFlag } from '../flags.js';
 
 const MAX_TRIALS = 500;

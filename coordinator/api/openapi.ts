@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import swagger from '@fastify/swagger';
 import { jsonSchemaTransform } from 'fastify-type-provider-zod';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { loadAllMethods } from '../../src/methods/registry.js';
-import { packageRoot } from '../../src/package-root.js';
+import { packageVersion } from '../../src/package-root.js';
+import { jsonSchemaOf } from '../../src/schemas.js';
 import { clusterSpec } from '../jobs/spec.js';
 import type { Api } from './context.js';
 import { problem } from './schemas.js';
@@ -23,24 +22,22 @@ interface Document {
 const reference = (name: string): object => ({ $ref: `#/components/schemas/${name}` });
 const bodyOf = (type: string, schema: object): object => ({ required: true, content: { [type]: { schema } } });
 
-function jsonSchemaOf(schema: z.ZodType): object {
-  return { ...z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }), $schema: undefined };
-}
+const componentOf = (schema: z.ZodType): object => ({ ...jsonSchemaOf(schema), $schema: undefined });
 
 /** Adds what the routes' own schemas cannot say: each method's options, bodies that are files, and errors. */
 async function complete(document: Document): Promise<Document> {
   const { schemas } = document.components;
   const methods = await loadAllMethods();
-  schemas.Problem = jsonSchemaOf(problem);
+  schemas.Problem = componentOf(problem);
   schemas.JobSpec = {
-    ...jsonSchemaOf(clusterSpec),
+    ...componentOf(clusterSpec),
     oneOf: methods.map(({ name, summary }) => ({
       title: name,
       description: summary,
       properties: { method: { const: name }, options: reference(`${name}-options`) },
     })),
   };
-  for (const { name, options } of methods) schemas[`${name}-options`] = jsonSchemaOf(options);
+  for (const { name, options } of methods) schemas[`${name}-options`] = componentOf(options);
   document.paths['/v1/jobs'].post.requestBody = bodyOf('application/json', reference('JobSpec'));
 
   for (const operation of Object.values(document.paths).flatMap((path) => Object.values(path))) {
@@ -55,12 +52,11 @@ async function complete(document: Document): Promise<Document> {
 
 /** Describes the routes that are added after it. */
 export async function addOpenApi(api: Api): Promise<void> {
-  const { version } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8')) as { version: string };
   await api.register(swagger, {
     transform: jsonSchemaTransform,
     openapi: {
       openapi: '3.1.0',
-      info: { title: 'Lacuna', version },
+      info: { title: 'Lacuna', version: packageVersion() },
       components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
       security: [{ token: [] }],
     },

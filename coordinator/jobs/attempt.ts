@@ -4,7 +4,7 @@ import { join, sep } from 'node:path';
 import { StorageFullError, WorkerLossError } from '../../proto/errors.js';
 import { jobSpec, type JobSpec } from '../../proto/job-spec.js';
 import { FitError, InputError, messageOf } from '../../src/errors.js';
-import type { DataSource } from '../../src/io/source.js';
+import { testReading, type DataSource } from '../../src/io/source.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import { encodeModel } from '../../src/model/format.js';
 import type { ModelData } from '../../src/model/model.js';
@@ -18,7 +18,7 @@ import { localCopy } from '../storage/local-copy.js';
 import { within } from '../within.js';
 import type { Budgets } from './budgets.js';
 import type { Outcome } from './events.js';
-import { exposedLocations, replaceLocations, sharedReading } from './files.js';
+import { exposedLocations, replaceLocations } from './files.js';
 import { shorten } from './journal.js';
 import type { Failure, JobRecord } from './record.js';
 import type { LocatedSource } from './spec.js';
@@ -140,7 +140,7 @@ export class Attempt {
     this.budgets.requireUncapped(await exposedLocations(this.record.spec, method));
     const spec = await replaceLocations(this.record.spec, method, (location) => this.fetch(location));
     const sourceOf = ({ location: path, ...reading }: LocatedSource): DataSource => {
-      return { ...sharedReading(spec.input), ...reading, path, name: this.names.get(path) };
+      return { ...testReading(spec.input), ...reading, path, name: this.names.get(path) };
     };
     return jobSpec.strip().parse({ ...spec, input: sourceOf(spec.input), test: spec.test && sourceOf(spec.test) });
   }

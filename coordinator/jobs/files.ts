@@ -31,9 +31,3 @@ export async function exposedLocations(spec: ClusterSpec, method: Method): Promi
   const others = await locationsOf({ ...spec, input: { ...spec.input, location: '' } }, method);
   return others.filter((location) => location !== '');
 }
-
-/** The options of a source that also hold for another file of the same form: all but those that name a file. */
-export function sharedReading(source: object): Record<string, unknown> {
-  const shared = Object.entries(readOptions.shape).filter(([, field]) => !field.meta()?.file);
-  return Object.fromEntries(Object.entries(source).filter(([name]) => shared.some(([field]) => field === name)));
-}

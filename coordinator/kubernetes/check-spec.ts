@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { InputError } from '../../src/errors.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import { didYouMean } from '../../src/nearest.js';
+import { plainFault } from '../../src/schemas.js';
 import { replaceLocations } from '../jobs/files.js';
 import type { ClusterSpec } from '../jobs/spec.js';
 import { Refusal } from '../refusal.js';
@@ -17,7 +18,7 @@ export class SpecError extends InputError {
 }
 
 function parseAt<Schema extends z.ZodObject>(at: readonly string[], schema: Schema, given: unknown): z.output<Schema> {
-  const parsed = schema.safeParse(given, { error: ({ input }) => (input === undefined ? 'is needed' : undefined) });
+  const parsed = schema.safeParse(given, { error: plainFault });
   if (parsed.success) return parsed.data;
   // A misspelt field explains the missing one that goes with it.
   const { issues } = parsed.error;

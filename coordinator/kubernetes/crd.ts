@@ -1,17 +1,14 @@
 // The CustomResourceDefinition, from the TensorJob's schema and the methods' options.
 import { Document, isScalar, visit } from 'yaml';
-import { z } from 'zod';
 import type { Method } from '../../src/methods/method.js';
+import { jsonSchemaOf, type JsonSchema } from '../../src/schemas.js';
 import { GROUP, TENSOR_JOBS, tensorJobSpec, tensorJobStatus, VERSION } from './tensor-job.js';
 
-type JsonSchema = z.core.JSONSchema.JSONSchema;
 type Structural = Record<string, unknown> & { properties?: Record<string, Structural> };
 
 /** The server would drop an unknown field in silence. Kept, it reaches the controller, which names it. */
 const KEEP_UNKNOWN = { 'x-kubernetes-preserve-unknown-fields': true };
 const KEYWORDS = 'type description enum default minimum maximum minLength maxLength maxItems pattern format'.split(' ');
-
-const jsonSchemaOf = (schema: z.ZodType): JsonSchema => z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
 
 const mapValues = <T, U>(record: Record<string, T>, map: (value: T) => U): Record<string, U> =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));

@@ -16,6 +16,8 @@ export interface S3Settings {
   readonly region: string;
   readonly accessKey: string;
   readonly secretKey: string;
+  /** Goes with temporary keys. */
+  readonly sessionToken?: string;
   /** By default, every bucket that the keys open. */
   readonly buckets?: readonly string[];
 }

@@ -8,12 +8,15 @@ const text = z.string().min(1);
  */
 export const readOptions = z.strictObject({
   modes: z
-    .array(text)
+    .array(text.meta({ placeholder: 'COLUMN' }))
     .optional()
     .describe(
       'the columns that are modes (default: all but the value); COLUMN:year|month|day|weekday|hour|date for times',
     ),
-  value: text.optional().describe('the column that holds the value (default: the last)'),
+  value: text
+    .meta({ placeholder: 'COLUMN' })
+    .optional()
+    .describe('the column that holds the value (default: the last)'),
   count: z.boolean().optional().describe('there is no value column: the value of a cell is its number of rows'),
   duplicates: z
     .enum(['mean', 'sum', 'last', 'error'])
@@ -55,3 +58,9 @@ export const STANDARD_INPUT = '-';
 
 export const nameOf = ({ name, path }: DataSource): string =>
   name ?? (path === STANDARD_INPUT ? 'standard input' : path);
+
+/** A test file is read like the training file, but it holds nothing out and has its own targets and covariates. */
+export function testReading(training: object): ReadOptions {
+  const shared = Object.entries(readOptions.shape).filter(([name, field]) => name !== 'holdout' && !field.meta()?.file);
+  return Object.fromEntries(Object.entries(training).filter(([name]) => shared.some(([field]) => field === name)));
+}

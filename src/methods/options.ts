@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { InputError } from '../errors.js';
+import { checkSettings } from '../schemas.js';
 import type { CommonOptions, Method } from './method.js';
 
 export const MAX_RANK = 1024;
@@ -25,28 +26,8 @@ export function ranksFor(rank: number | readonly number[], order: number): numbe
   throw new InputError(`--rank lists ${ranks.length} numbers, but the data has ${order} modes; give 1 or ${order}`);
 }
 
-/** The flag of an option: `maxIterations` is `--max-iterations`. */
-export const flagOf = (option: string): string =>
-  `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-
 /** Fills in defaults, or refuses the first bad option by name. */
-export function parseOptions<Options extends CommonOptions>(
-  method: Pick<Method<Options>, 'name' | 'options'>,
+export const parseOptions = <Options extends CommonOptions>(
+  { name, options }: Pick<Method<Options>, 'name' | 'options'>,
   given: unknown,
-): Options {
-  const parsed = (method.options as z.ZodType<Options>).safeParse(given);
-  if (parsed.success) return parsed.data;
-  const [issue] = parsed.error.issues;
-  if (issue.code === 'unrecognized_keys') {
-    throw new InputError(`${method.name} has no option ${flagOf(issue.keys[0])}; see "lacuna methods ${method.name}"`);
-  }
-  if (issue.path.length === 0) throw new InputError(`${method.name}: ${issue.message}`);
-  const option = String(issue.path[0]);
-  const value = (given as Record<string, unknown>)[option];
-  const meaning = (method.options.shape[option] as z.ZodType | undefined)?.description ?? 'see its help';
-  if (value === undefined && issue.code !== 'custom') {
-    throw new InputError(`${method.name} needs ${flagOf(option)}: ${meaning}`);
-  }
-  const shown = value === undefined ? '' : ` ${JSON.stringify(value).slice(0, 60)}`;
-  throw new InputError(`${flagOf(option)}${shown}: ${issue.message} (${meaning})`);
-}
+): Options => checkSettings(options, given, name) as Options;

@@ -69,7 +69,7 @@ describe('bad input exits with 2, says why in a line or two, and leaves the mode
     ['data.tns --method tucker-als --rank 2,2', undefined, /--rank lists 2 numbers, but the data has 3 modes/],
     ['data.tns --test absent.tns', undefined, /absent.tns: no such file/],
     ['f.tns --test data.tns', '1 1 4\n2 2 5\n', /data.tns(, line |:)1\b.*fields/],
-    ['data.tns --rnak 2', undefined, /Did you mean --rank/],
+    ['data.tns --rnak 2', undefined, /did you mean --rank.*\n.*fit --method cp-als --help/],
   ])('fit %s', async (line, content, message) => {
     if (content) file(line.split(' ')[0], content);
     const { status, stdout, stderr } = await lacuna(`fit ${line} --out model --json`);

@@ -15,7 +15,7 @@ const MAX_CORE = 512;
 const DEFAULT_RANK = 10;
 const DEFAULT_CORE = 128;
 
-const modeName = z.string().min(1);
+const modeName = z.string().min(1).meta({ placeholder: 'MODE' });
 const bound = z.number().min(-1e15).max(1e15);
 const rank = z.int().min(1).max(MAX_RANK);
 
