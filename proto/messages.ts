@@ -30,13 +30,13 @@ export function replyTo({ job, epoch, run, step }: Envelope, from: string, body:
 
 /** A copy of a body in which each byte field, in a fixed order, has been replaced. */
 export function mapBytes(body: Body, replace: (bytes: Uint8Array) => Uint8Array): Body {
-  const withData = <T extends { readonly data?: Uint8Array }>(item: T): T => ({
-    ...item,
-    data: item.data && replace(item.data),
-  });
+  const withData = <T extends { readonly data?: Uint8Array }>(item: T): T =>
+    item.data ? { ...item, data: replace(item.data) } : item;
   if (body.case === 'task') {
     const args = body.value.args.map(replace);
-    const factors = body.value.factors.map((factor) => ({ ...withData(factor), spans: factor.spans.map(withData) }));
+    const factors = body.value.factors.map((factor) =>
+      factor.spans.length > 0 ? { ...withData(factor), spans: factor.spans.map(withData) } : withData(factor),
+    );
     return { ...body, value: { ...body.value, args, factors } };
   }
   if (body.case === 'results') {

@@ -97,7 +97,7 @@ export class Session {
       if (!last && batch.bytes < BATCH_BYTES && now - batch.began < BATCH_MILLISECONDS) continue;
 
       const sent = { task: task.id, results: batch.results, last, busySeconds: batch.busy / 1000 };
-      this.host.reply(message, { case: 'results', value: { ...sent, peerAddress: '', peerBytes: 0 } });
+      this.host.reply(message, { case: 'results', value: { peerAddress: '', peerBytes: 0, ...sent } });
       if (!last) await nextTurn();
       batch = { results: [], bytes: 0, busy: 0, began: performance.now() };
     }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 
+import { collectLessOften } from '../../worker/collector.js';
 import { addFitFlags } from '../fit-flags.js';
 import { addCheckedFlags } from '../flags.js';
 import { Interrupted, untilInterrupted } from '../interrupt.js';
@@ -13,6 +14,7 @@ export async function define(command: Command, argv: readonly string[]): Promise
   const givenSettings = addCheckedFlags(command, localFlags, 'Running:');
   command.action(async () => {
     const [{ method, options, source, test, out, json }, settings] = [givenFit(), givenSettings()];
+    collectLessOften();
     let progress: Progress | undefined;
     await untilInterrupted(async (signal) => {
       const spec = { method: method.name, options, input: source, test };

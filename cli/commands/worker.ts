@@ -4,6 +4,7 @@ import { createLog } from '../../coordinator/log.js';
 import { LOG_LEVELS } from '../../coordinator/settings.js';
 import { token } from '../../proto/job-spec.js';
 import { describeNats } from '../../proto/nats.js';
+import { collectLessOften } from '../../worker/collector.js';
 import { parseBytes } from '../../worker/limits.js';
 import { startWorker } from '../../worker/worker.js';
 import { addNatsFlags } from '../cluster/nats-flags.js';
@@ -43,6 +44,7 @@ export function define(command: Command): void {
   const [readFlags, readNats] = [addCheckedFlags(command, flags), addNatsFlags(command)];
   command.action(async () => {
     const [{ memory, scratchDir, logLevel, ...options }, nats] = [readFlags(), readNats()];
+    collectLessOften();
     const log = createLog(logLevel);
     const limits = { memory: memory === undefined ? undefined : parseBytes(memory), scratchFolder: scratchDir };
     const shutdown = untilShutdown();

@@ -157,8 +157,8 @@ export class WorkerExecutor implements Executor {
     if (instruction.type === 'probe') return this.send(worker, { case: 'probe', value: { task } });
     const { partitions, release } = instruction;
     const { name, round, args } = this.open!;
+    // In V8 a literal that begins with a spread and then grows gets a new hidden class each time, which is slow.
     const value = {
-      ...this.options.job,
       id: task,
       stepName: name,
       group: round.group,
@@ -168,6 +168,7 @@ export class WorkerExecutor implements Executor {
       release,
       fills: round.into !== undefined,
       keptSteps: this.feed.keptSteps,
+      ...this.options.job,
     };
     this.contacted.add(worker);
     this.send(worker, { case: 'task', value });
@@ -196,7 +197,7 @@ export class WorkerExecutor implements Executor {
 
   private send(worker: string, body: Body): void {
     const { run, transport } = this.options;
-    const message = { ...run, step: this.step, from: transport.address, body };
+    const message = { step: this.step, from: transport.address, body, ...run };
     this.bytes.toWorkers += payloadBytes(message);
     transport.send(worker, message);
   }

@@ -82,11 +82,11 @@ export class FactorFeed {
     const whole = now < (this.wholeUntil.get(worker) ?? 0);
     return names.map((name) => {
       const { array, version, bytes } = this.latest.get(name)!;
-      const factor = { name, version, type: typeOf(array), spans: [] };
-      if (versions.get(name) === version) return factor;
+      const type = typeOf(array);
+      if (versions.get(name) === version) return { name, version, type, spans: [] };
       versions.set(name, version);
       const fill = whole ? undefined : this.fills.find((known) => known.arrays.includes(array));
-      return fill ? { ...factor, spans: spansOf(array, fill, worker) } : { ...factor, data: bytes };
+      return { name, version, type, spans: fill ? spansOf(array, fill, worker) : [], data: fill ? undefined : bytes };
     });
   }
 

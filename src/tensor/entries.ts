@@ -73,6 +73,8 @@ export type GridColumns = {
 /** How a method wants a sparse tensor cut. */
 export interface EntryLayout {
   readonly kind: 'rows' | 'grid';
+  /** Row partitions aim at no fewer entries than this. */
+  readonly partitionEntries?: number;
   /** The share of cells to mark for validation, given their number. A cell's mark is the same in every group. */
   validationShare(entries: number): number;
   readonly seed: number;

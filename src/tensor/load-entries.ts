@@ -26,7 +26,9 @@ export function loadEntries(
     const { modes, valueName, reading, entries, repeats, values } = distinct;
     const markBelow = Math.round(layout.validationShare(entries) * 2 ** 32);
     const marks = { markBelow, salt: new Random(layout.seed).bits() };
-    const counts = await (layout.kind === 'rows' ? writeRowGroups : writeGrid)(distinct, marks, blocks);
+    const counts = await (layout.kind === 'rows'
+      ? writeRowGroups(distinct, marks, blocks, layout.partitionEntries)
+      : writeGrid(distinct, marks, blocks));
     const validationEntries = counts.reduce((sum, count, key) => sum + (key % 2) * count, 0);
     return { modes, valueName, reading, entries, validationEntries, repeats, values };
   });

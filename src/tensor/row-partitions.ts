@@ -10,8 +10,8 @@ const MAX_ENTRIES = 2 ** 20;
 const MAX_ROWS = 2 ** 16;
 
 /** The entries that a partition aims at. */
-export const partitionSize = (entries: number): number =>
-  Math.min(MAX_ENTRIES, Math.max(MIN_ENTRIES, Math.ceil(entries / PARTITIONS_WANTED)));
+export const partitionSize = (entries: number, least = MIN_ENTRIES): number =>
+  Math.min(MAX_ENTRIES, Math.max(least, Math.ceil(entries / PARTITIONS_WANTED)));
 
 /** Covers every row in order, empty ones too, given the entries in each. */
 export function planRows(mode: number, counts: Uint32Array, size: number): RowPartition[] {
@@ -60,9 +60,14 @@ function rowBounds(
  * Writes every mode's row group, and returns one of the histograms of (row, validation mark). The entries come sorted
  * by all modes, so a stable sort by that pair leaves each run in the order of the other modes.
  */
-export async function writeRowGroups(data: DistinctEntries, marks: SortKey, blocks: BlockWriter): Promise<Uint32Array> {
+export async function writeRowGroups(
+  data: DistinctEntries,
+  marks: SortKey,
+  blocks: BlockWriter,
+  leastEntries?: number,
+): Promise<Uint32Array> {
   const { sorter, modes } = data;
-  const plans = modes.map(({ counts }, mode) => planRows(mode, counts, partitionSize(data.entries)));
+  const plans = modes.map(({ counts }, mode) => planRows(mode, counts, partitionSize(data.entries, leastEntries)));
   const keys = modes.map((_, mode) => ({ ...marks, mode }));
   const counts = sorter.count(
     keys,

@@ -50,14 +50,16 @@ interface ComponentSums extends RowEntries {
   readonly advance: boolean;
   readonly previousAdditive: boolean;
   readonly additive: boolean;
-  /** For each row, Σ target · δ and then Σ E[δ²]; for the biases, Σ target and Σ target². */
-  readonly sums: Float64Array;
+  /** For each row, Σ target · δ and then Σ E[δ²]. A bias has δ = 1. */
+  readonly sums: Float32Array;
 }
 
-export const componentSums = defineKernel('componentSums', (args: ComponentSums): void => {
+/** The rows' entries come in order. Returns Σ target² for the biases, and otherwise 0. */
+export const componentSums = defineKernel('componentSums', (args: ComponentSums): number => {
   const { residuals, sums, unit, additive } = args;
-  sums.fill(0);
+  let squaredTargets = 0;
   for (let row = 0; row < args.rows; row++) {
+    let [cross, energy] = [0, 0];
     for (let entry = args.starts[row]; entry < args.ends[row]; entry++) {
       const lane = (at: number): number[] =>
         args.factors.map((factor, other) => factor[args.indices[other][entry] * LANES + at]);
@@ -66,8 +68,11 @@ export const componentSums = defineKernel('componentSums', (args: ComponentSums)
         residuals[entry] += contribution([...lane(1), args.own[row * LANES + 1]], additive, unit);
       }
       const target = residuals[entry] / unit - (additive ? lane(2).reduce((a, b) => a + b) : 0);
-      sums[2 * row] += additive ? target : target * lane(2).reduce((a, b) => a * b);
-      sums[2 * row + 1] += additive ? target * target : lane(3).reduce((a, b) => a * b);
+      cross += additive ? target : target * lane(2).reduce((a, b) => a * b);
+      energy += additive ? 1 : lane(3).reduce((a, b) => a * b);
+      if (additive) squaredTargets += target * target;
     }
+    sums.set([cross, energy], 2 * row);
   }
+  return squaredTargets;
 });

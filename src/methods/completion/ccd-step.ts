@@ -1,7 +1,7 @@
 // The worker's half of CCD++: for one component, each row's two sums.
 import { componentResiduals, componentSums, LANES } from '../../kernels/completion/ccd.js';
 import { defineStep, type Factors } from '../method.js';
-import { designOf, factorName, otherModes, ownRows, type ModelArgs, type RowShard } from './shard-design.js';
+import { boundsOf, designOf, factorName, otherModes, ownRows, type ModelArgs, type RowShard } from './shard-design.js';
 
 export interface ComponentArgs extends ModelArgs {
   readonly component: number;
@@ -12,7 +12,7 @@ export interface ComponentArgs extends ModelArgs {
 
 export interface ColumnSums {
   /** For each row, Σ target · δ and then Σ E[δ²]. */
-  readonly sums: Float64Array;
+  readonly sums: Float32Array;
   /** Known for the biases only. */
   readonly squaredTargets: number;
 }
@@ -52,27 +52,26 @@ export const sumComponent = defineStep('sum-component', (shard: RowShard, factor
   }
   kept.tick = tick;
 
-  const design = designOf(shard, factors, args);
-  const sums = shard.memo('sums', () => new Float64Array(2 * rows));
-  componentSums({
-    ...design,
+  const others = otherModes(args.rows, mode);
+  const { starts, ends } = boundsOf(shard, args.part);
+  const sums = shard.memo('sums', () => new Float32Array(2 * rows));
+  const squaredTargets = componentSums({
+    rows,
+    starts,
+    ends,
+    values: shard.columns.values,
     rank: LANES - 1,
-    ranks: design.ranks.map(() => LANES - 1),
-    factors: otherModes(args.rows, mode).map((other) => factors[lanesName(other)] as Float32Array),
+    indices: others.map((other) => shard.columns[`index${other}`]),
+    factors: others.map((other) => factors[lanesName(other)] as Float32Array),
+    ranks: others.map(() => LANES - 1),
+    reach: others.map((other) => args.rows[other]),
     own: (factors[lanesName(mode)] as Float32Array).subarray(firstRow * LANES),
     unit,
     residuals,
     advance,
     previousAdditive: component === 0,
-    additive: component === design.rank,
+    additive: component === args.ranks[mode],
     sums,
   });
-  if (component < design.rank) return { sums, squaredTargets: 0 };
-  // A bias has δ = 1, so the entry count is its second sum.
-  let squaredTargets = 0;
-  for (let row = 0; row < rows; row++) {
-    squaredTargets += sums[2 * row + 1];
-    sums[2 * row + 1] = design.ends[row] - design.starts[row];
-  }
   return { sums, squaredTargets };
 });

@@ -1,87 +1,101 @@
 // Classical CP-ALS, for a tensor whose absent cells are zeros: each factor is an MTTKRP times one small inverse.
 import { rowProducts } from '../../kernels/completion/row-products.js';
-import { coordinateMinimum } from '../../kernels/completion/row-solver.js';
-import { add, addDiagonal, hadamard, matrix, rowOf, type Matrix } from '../../linalg/matrix.js';
-import { gram, multiply } from '../../linalg/products.js';
+import { solveProducts } from '../../kernels/completion/solve-products.js';
+import { addDiagonal, hadamard, matrix, type Matrix } from '../../linalg/matrix.js';
+import { gram } from '../../linalg/products.js';
 import { pseudoInverse } from '../../linalg/spectral.js';
-import { dot, sum } from '../../linalg/vector.js';
+import { addScaled, sum } from '../../linalg/vector.js';
 import type { Learnt } from '../../model/model.js';
 import { sizeOf } from '../../tensor/dense.js';
 import { rowGroup, type RowPartition } from '../../tensor/entries.js';
-import { defineStep, type Iteration } from '../method.js';
+import { defineStep, type Iteration, type Piece } from '../method.js';
 import { cpRank, randomCp, type CpState } from './cp.js';
-import { allocateFactor, factorMatrix, rowsOf, ROWS_AT_ONCE, type Multilinear } from './multilinear.js';
+import { allocateFactor, factorMatrix, rowsOf, type Multilinear } from './multilinear.js';
 import { unitsOf, type CompletionJob } from './problem.js';
 import { resultOf } from './result.js';
 import { advance, begin } from './schedule.js';
-import { designOf, modelArgs, modelFactors, type ModelArgs, type RowShard } from './shard-design.js';
+import {
+  designOf,
+  factorName,
+  modelArgs,
+  modelFactors,
+  ownRows,
+  type ModelArgs,
+  type RowShard,
+} from './shard-design.js';
 
 export interface ZeroState extends CpState {
   /** Aᵀ A for each factor. */
   readonly grams?: readonly Matrix[];
 }
 
-export const mttkrp = defineStep('mttkrp', (shard: RowShard, factors, args: ModelArgs) => {
-  const design = designOf(shard, factors, args);
-  const out = new Float32Array(design.rows * (design.rank + 1));
-  rowProducts({ ...design, weighted: true, out });
-  return shard.meta.split
-    ? { share: out }
-    : { piece: { offset: shard.meta.firstRow * (design.rank + 1), values: out } };
-});
+interface ZeroArgs extends ModelArgs {
+  /** The system that all rows share if they must stay non-negative, and otherwise its inverse. */
+  readonly matrix: Float64Array;
+  readonly nonnegative: boolean;
+}
 
-async function products(job: CompletionJob, model: Multilinear, mode: number): Promise<Multilinear> {
-  const width = model.ranks[mode] + 1;
-  const into = allocateFactor(rowsOf(model, mode), width - 1);
-  const round = {
-    group: rowGroup(mode),
-    factors: modelFactors(job, model, mode, false),
-    args: modelArgs(job, model, 'all'),
-    into,
+/** Of some rows: their Aᵀ A, and their inner product with the data. */
+interface Solved {
+  readonly gram: Float64Array;
+  readonly overlap: number;
+}
+
+function solveInPlace(cells: Float32Array, rows: number, own: Float32Array, args: ZeroArgs): Solved {
+  const [rank] = args.ranks;
+  const gram = new Float64Array(rank * rank);
+  const { scale, matrix, nonnegative } = args;
+  return {
+    gram,
+    overlap: solveProducts({ rows, rank, cells, scale, matrix, own: nonnegative ? own : undefined, gram }),
   };
-  const partitions = job.partitions<RowPartition>(rowGroup(mode));
-  (await job.map(mttkrp, round)).forEach(({ share }, partition) => {
-    share?.forEach((cell, column) => (into[partitions[partition].firstRow * width + column] += cell));
-  });
-  return { ...model, factors: model.factors.with(mode, into) };
 }
 
-function descendNonnegative(rows: Matrix, right: Matrix, system: Matrix): Matrix {
-  for (let row = 0; row < rows.rows; row++) {
-    const cells = rowOf(rows, row);
-    for (let visit = 0; visit < 3 * cells.length; visit++) {
-      const column = visit % cells.length;
-      const diagonal = system.values[column * (cells.length + 1)];
-      const free =
-        right.values[row * cells.length + column] - dot(rowOf(system, column), cells) + diagonal * cells[column];
-      cells[column] = coordinateMinimum(free, diagonal, 0, true);
-    }
-  }
-  return rows;
-}
+/** Whole rows come back solved; a piece of a split row comes back as its share of the product. */
+export const mttkrp = defineStep(
+  'mttkrp',
+  (shard: RowShard, factors, args: ZeroArgs): { share: Float32Array } | (Solved & { piece?: Piece }) => {
+    const { mode, firstRow, rows, split } = shard.meta;
+    const width = args.ranks[mode] + 1;
+    const out = new Float32Array(rows * width);
+    rowProducts({ ...designOf(shard, factors, args), weighted: true, out });
+    if (split) return { share: out };
+    const solved = solveInPlace(out, rows, ownRows(shard, factors[factorName(mode)], args), args);
+    return { ...solved, piece: { offset: firstRow * width, values: out } };
+  },
+);
 
-/** Also returns the inner product of the new model with the data. */
+/** Also returns the new factor's Aᵀ A, and the inner product of the new model with the data. */
 async function refit(job: CompletionJob, model: Multilinear, mode: number, others: Matrix) {
   const rank = model.ranks[mode];
-  const sums = await products(job, model, mode);
-  const system = addDiagonal(others, job.options.lambda ?? 0);
-  const inverse = pseudoInverse(system);
-  const { scale } = unitsOf(job);
+  const { lambda = 0, nonnegative } = job.options;
+  const system = addDiagonal(others, lambda);
+  const args = {
+    ...modelArgs(job, model, 'all'),
+    nonnegative,
+    matrix: (nonnegative ? system : pseudoInverse(system)).values,
+  };
   const factor = allocateFactor(rowsOf(model, mode), rank);
-  let [own, overlap] = [matrix(rank, rank), 0];
-  for (let first = 0, rows = rowsOf(model, mode); first < rows; first += ROWS_AT_ONCE) {
-    const count = Math.min(ROWS_AT_ONCE, rows - first);
-    const right = factorMatrix(sums, mode, first, count);
-    for (let cell = 0; cell < right.values.length; cell++) right.values[cell] /= scale;
-    const solved = job.options.nonnegative
-      ? descendNonnegative(factorMatrix(model, mode, first, count), right, system)
-      : multiply(right, inverse);
-    for (let row = 0; row < count; row++) {
-      for (let column = 0; column < rank; column++)
-        factor[(first + row) * (rank + 1) + column] = solved.values[row * rank + column];
-    }
-    own = add(own, gram(solved));
-    overlap += dot(solved.values, right.values);
+  const group = rowGroup(mode);
+  const results = await job.map(mttkrp, {
+    group,
+    factors: modelFactors(job, model, mode, nonnegative),
+    args,
+    into: factor,
+  });
+
+  const partitions = job.partitions<RowPartition>(group);
+  const own = matrix(rank, rank);
+  let overlap = 0;
+  for (const [partition, result] of results.entries()) {
+    const { firstRow } = partitions[partition];
+    const first = firstRow * (rank + 1);
+    if ('share' in result) result.share.forEach((cell, column) => (factor[first + column] += cell));
+    if (partitions[partition + 1]?.firstRow === firstRow) continue;
+    const solved =
+      'share' in result ? solveInPlace(factor.subarray(first), 1, model.factors[mode].subarray(first), args) : result;
+    addScaled(own.values, 1, solved.gram);
+    overlap += solved.overlap;
   }
   return { factor, own, overlap };
 }

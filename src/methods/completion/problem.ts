@@ -17,8 +17,7 @@ export type CompletionJob<Options extends CompletionOptions = CompletionOptions>
 /** With fewer, none is held out by default. */
 const FEW_ENTRIES = 200;
 
-interface Cut {
-  readonly kind: EntryLayout['kind'];
+interface Cut extends Pick<EntryLayout, 'kind' | 'partitionEntries'> {
   readonly tucker?: boolean;
   /** The ranks that the options give for data of this order, if they do. It refuses those that cannot serve. */
   readonly givenRanks: (options: CompletionOptions, order: number) => number[] | undefined;
@@ -31,12 +30,13 @@ export async function loadProblem(
   options: CompletionOptions,
   blocks: BlockWriter,
   notify: Notify,
-  { kind, tucker = false, givenRanks, validates = false }: Cut,
+  { kind, partitionEntries, tucker = false, givenRanks, validates = false }: Cut,
 ): Promise<CompletionData> {
   refuseConflicts(options);
   const wanted = (validates || options.lambda === undefined) && hasTimeToSearch(options) && options.missing !== 'zero';
   const layout: EntryLayout = {
     kind,
+    partitionEntries,
     seed: options.seed,
     orderedModes: options.smooth,
     checkOrder: (order) => void givenRanks(options, order),

@@ -1,12 +1,14 @@
 // Every native build against the TypeScript reference, and the reference against brute force.
 import { describe, expect, it } from 'vitest';
 import { componentResiduals, componentSums } from '../../../src/kernels/completion/ccd.js';
+import { joinColumns, openColumn, solveColumn } from '../../../src/kernels/completion/ccd-columns.js';
 import { entryResiduals, SLACK } from '../../../src/kernels/completion/design.js';
 import { packedCell, rowGrams, triangle } from '../../../src/kernels/completion/gram.js';
 import { Feature, featureCount, kroneckerSum } from '../../../src/kernels/completion/kronecker-sum.js';
 import { rowProducts } from '../../../src/kernels/completion/row-products.js';
 import { allocateTotals, fitRows } from '../../../src/kernels/completion/row-solver.js';
 import { cellResiduals, gradientSteps } from '../../../src/kernels/completion/sgd.js';
+import { solveProducts } from '../../../src/kernels/completion/solve-products.js';
 import { availableKernelSets, useKernelSet } from '../../../src/kernels/kernel-set.js';
 import { Random } from '../../../src/random.js';
 import { sizeOf } from '../../../src/tensor/dense.js';
@@ -18,7 +20,7 @@ const floats = (random, length, size = 1) => Float32Array.from({ length }, () =>
 /** Rows of every awkward length: empty, shorter than the rank, longer than a tile, and longer than a segment. */
 function design({ rank, ranks, tucker = false, longest = 300 }) {
   const random = new Random(rank, ...ranks);
-  const lengths = [0, 1, 2, 7, 40, 129, longest, 3, 60];
+  const lengths = [0, 1, 2, 7, 40, 129, longest, 0, 3, 60, 0];
   const ends = Uint32Array.from(lengths, (_, row) => lengths.slice(0, row + 1).reduce((a, b) => a + b));
   const entries = ends.at(-1);
   const reach = ranks.map((_, other) => 3 + 20 * other + (ranks.length === 1 ? 50 : 0));
@@ -47,6 +49,7 @@ const cp = (rank, others, longest) => design({ rank, ranks: Array(others).fill(r
 const DESIGNS = {
   'CP, order 2, rank 1': cp(1, 1),
   'CP, order 3, rank 10, a long row': cp(10, 2, 9000),
+  'CP, order 3, rank 2, a row that ends with a window': cp(2, 2, 4096 - 179),
   'CP, order 4, rank 15': cp(15, 3),
   'CP, order 3, rank 54': cp(54, 2),
   'CP, order 10, rank 6': cp(6, 9),
@@ -119,8 +122,8 @@ function coordinateDescent(shard) {
     [true, false],
     [false, true],
   ].map(([previousAdditive, additive]) => {
-    const sums = new Float64Array(2 * shard.rows);
-    componentSums({
+    const sums = new Float32Array(2 * shard.rows).fill(99);
+    const squaredTargets = componentSums({
       ...shard,
       ...lanes,
       factors,
@@ -131,9 +134,38 @@ function coordinateDescent(shard) {
       additive,
       sums,
     });
-    return sums;
+    return [sums, Float64Array.of(squaredTargets)];
   });
-  return [first, ...sums];
+  return [first, ...sums.flat()];
+}
+
+/** Enough rows for several threads, and not a whole number of blocks. */
+const MANY_ROWS = 2101;
+
+function columnUpdates({ rank, own }) {
+  const [rows, random] = [MANY_ROWS, new Random(rank)];
+  const [factor, squares] = [0, 1].map(() => floats(random, rows * (rank + 1)));
+  const lanes = new Float32Array(4 * rows);
+  const sums = floats(random, 2 * rows).map((sum, cell) => (cell % 2 ? Math.abs(sum) : sum));
+  const results = [{}, { squares, nonnegative: true }].flatMap((changes, component) => {
+    const column = { rows, rank, component, factor, lanes, sums, ridge: 0.3, pull: own[0], noise: 0.1, ...changes };
+    const out = { cells: new Float32Array(rows), meanSquares: new Float32Array(rows), totals: new Float64Array(4) };
+    openColumn(column);
+    const opened = lanes.slice();
+    solveColumn({ ...column, ...out });
+    return [opened, lanes.slice(), ...Object.values(out)];
+  });
+  joinColumns({ rows, width: rank + 1, columns: squares, factor });
+  return [...results, factor];
+}
+
+function sharedSolve({ rank }, nonnegative) {
+  const [rows, random] = [301, new Random(rank)];
+  const [cells, own] = [0, 1].map(() => floats(random, rows * (rank + 1)));
+  const matrix = Float64Array.from({ length: rank * rank }, (_, cell) => (cell % (rank + 1) ? 0.5 / rank : 2));
+  const gram = new Float64Array(rank * rank);
+  const overlap = solveProducts({ rows, rank, cells, scale: 2, matrix, own: nonnegative ? own : undefined, gram });
+  return [cells, gram, Float64Array.of(overlap)];
 }
 
 function gradientDescent(shard, nonnegative) {
@@ -186,6 +218,9 @@ function everyResult(shard) {
           products(shard, true),
           products(shard, false),
           ...coordinateDescent(shard),
+          ...columnUpdates(shard),
+          ...sharedSolve(shard, false),
+          ...sharedSolve(shard, true),
           ...gradientDescent(shard, false),
           ...gradientDescent(shard, true),
         ]),

@@ -6,6 +6,8 @@
 
 namespace {
 
+constexpr uint32_t LONGEST = 4 * TILE;
+
 // Sums VECTORS vectors of columns in registers. OTHERS is 0 where the order is known only at run time.
 template <int OTHERS, int VECTORS>
 void sumColumns(const RowEntries& rows, const float* weights, const Segment& segment, size_t column, float* out) {
@@ -50,27 +52,26 @@ KERNEL(rowProducts) {
   const auto out = args.array<float>("out", rows.rows * (rank + 1));
   const float* weights = args.flag("weighted") ? rows.values.data : nullptr;
   const auto sum = rows.others == 2 ? sumSegment<2> : rows.others == 3 ? sumSegment<3> : sumSegment<0>;
-  const auto segments = cutSegments(rows, 0, 4 * TILE);
+  const auto segments = cutSegments(rows, 0, LONGEST);
   const std::unique_ptr<float[]> parts(new float[segments.size() * stride]);
-  const size_t tasks = std::min(segments.size(), 1 + rows.values.size / 8192);
+  const size_t tasks = std::min(segments.size(), 1 + rows.values.size / 2048);
+  const auto isWhole = [&](const Segment& segment) { return rows.ends[segment.row] - rows.starts[segment.row] <= LONGEST; };
   parallelFor(tasks, [&](size_t task) {
     const FlushToZero flush;
+    std::vector<float> whole(stride);
     for (size_t index = task * segments.size() / tasks; index < (task + 1) * segments.size() / tasks; index++) {
-      sum(rows, weights, segments[index], &parts[index * stride]);
+      const Segment& segment = segments[index];
+      sum(rows, weights, segment, isWhole(segment) ? whole.data() : &parts[index * stride]);
+      if (isWhole(segment)) std::copy_n(whole.data(), rank, &out[segment.row * (rank + 1)]);
     }
   });
   for (size_t row = 0, end = 0; row < rows.rows; row++) {
     const size_t first = end;
     while (end < segments.size() && segments[end].row == row) end++;
-    float* to = &out[row * (rank + 1)];
-    if (end == first + 1) {
-      std::copy_n(&parts[first * stride], rank, to);
-      continue;
-    }
-    for (size_t column = 0; column < rank; column++) {
+    for (size_t column = 0; column < rank && end != first + 1; column++) {
       double total = 0;
       for (size_t index = first; index < end; index++) total += parts[index * stride + column];
-      to[column] = float(total);
+      out[row * (rank + 1) + column] = float(total);
     }
   }
   return 0;
