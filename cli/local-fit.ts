@@ -50,7 +50,7 @@ export async function fitHere(spec: JobSpecInput, settings: LocalFit): Promise<M
   const onNote = withoutRepeats(settings.onNote);
   if (out !== undefined) await checkModelTarget(out);
   if (spec.test) await checkTestFile(spec.test);
-  const authorize = settings.dataset === undefined ? undefined : await admitLocally(settings.dataset, spec);
+  const authorize = await admitLocally(spec, settings.dataset);
   const onEvent = (event: RunEvent): void => {
     if (event.type === 'note') onNote(event.message);
     if (event.type === 'iteration') onProgress?.(event.entry);

@@ -1,4 +1,6 @@
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { isLocation } from '../../coordinator/storage/location.js';
 import { InputError } from '../../src/errors.js';
 import { formatNumber } from '../../src/model/summary.js';
 import { cap, checkedName, reportOn, type BudgetReport, type Cap } from '../../src/privacy/budget.js';
@@ -23,7 +25,12 @@ function localLedgers(): Ledgers {
       throw new InputError(`this machine has no budget "${name}"; see "lacuna budget list", or give --server`);
     },
     budgets: async () => Promise.all((await ledger.names()).map(report)),
-    setBudget: (name, limit) => ledger.setCap(name, limit as Cap).then(() => report(name)),
+    async setBudget(name, { covers, ...limit }) {
+      const remote = covers?.find(isLocation);
+      if (remote) throw new InputError(`${remote} is a place of a cluster; give --server, or a path on this machine`);
+      await ledger.setCap(name, { ...limit, ...(covers && { covers: covers.map((path) => resolve(path)) }) } as Cap);
+      return report(name);
+    },
   };
 }
 
@@ -51,6 +58,7 @@ function printReport(report: BudgetReport, json: boolean): Promise<void> {
   ]);
   const tables = [
     [HEADER, rowOf(report)],
+    ...(report.cap?.covers?.length ? [[['COVERS'], ...report.cap.covers.map((place) => [place])]] : []),
     ...(charges.length > 0 ? [[['JOB', 'ε', 'δ', 'μ²', 'CHARGED'], ...charges]] : []),
   ];
   return print(tables.map((table) => alignColumns(table)).join('\n\n'));

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { budgetReport, cap, datasetName, reportOn } from '../../src/privacy/budget.js';
 import { Refusal } from '../refusal.js';
+import { parseLocation } from '../storage/location.js';
 import type { Api, Context } from './context.js';
 import { budgetList } from './schemas.js';
 
@@ -30,6 +31,8 @@ export function addBudgetRoutes(api: Api, { leader }: Context): void {
     async ({ params: { name }, body }) => {
       const current = leader();
       current.requireWritable();
+      const stray = body.covers?.find((place) => !['file', 's3'].includes(parseLocation(place).kind));
+      if (stray) throw new Refusal(422, `a cap covers file:/PATH and s3://BUCKET/KEY, and not ${stray}`);
       await current.budgets.setCap(name, body);
       return reportOn(current.budgets.of(name));
     },

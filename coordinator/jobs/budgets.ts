@@ -1,13 +1,7 @@
 // The cluster's privacy ledgers. Only the leader decides, with nothing awaited between a check and its entry, and the
 // entry is stored by compare-and-set before the job goes on. A deposed leader therefore cannot charge, or run, a job.
-import {
-  requireCapHolds,
-  requireRoom,
-  requireUncapped,
-  type Budget,
-  type Cap,
-  type Charge,
-} from '../../src/privacy/budget.js';
+import { nextCap, requireRoom, requireUncapped, type Budget, type Cap, type Charge } from '../../src/privacy/budget.js';
+import { coveringNames, onlyName } from '../../src/privacy/covered.js';
 import { lostKey } from '../runs/secret.js';
 import { isFinished, type JobRecord, type Submission } from './record.js';
 import type { Term } from './term.js';
@@ -23,8 +17,6 @@ interface ChargeRecord {
   readonly keyId: string;
   readonly charge: Charge;
 }
-
-const nameIn = (location: string): string | undefined => /^dataset:(.*)$/s.exec(location)?.[1];
 
 export class Budgets {
   private readonly caps = new Map<string, Cap>();
@@ -55,22 +47,23 @@ export class Budgets {
     return { name, cap: this.caps.get(name), charges };
   }
 
-  async setCap(name: string, cap: Cap): Promise<void> {
-    requireCapHolds(this.of(name), cap);
+  async setCap(name: string, given: Cap): Promise<void> {
+    const cap = nextCap(this.of(name), given);
     this.caps.set(name, cap);
     await this.term.put(`cap.${Buffer.from(name).toString('base64url')}`, { name, cap } satisfies CapRecord);
   }
 
   requireUncapped(locations: readonly string[]): void {
-    for (const name of locations.flatMap((location) => nameIn(location) ?? [])) requireUncapped(this.of(name));
+    for (const name of locations.flatMap((location) => this.namesAt(location))) requireUncapped(this.of(name));
   }
 
   /** Jobs that wait hold their place in the budget, so that one too many is refused when it is submitted. */
   requireRoom({ spec, privacy }: Submission, jobs: Iterable<JobRecord>): void {
-    const name = nameIn(spec.input.location);
+    const name = privacy && onlyName(this.namesAt(spec.input.location));
     if (!privacy || name === undefined) return;
     const waiting = [...jobs].filter(
-      (job) => job.spec.input.location === spec.input.location && !isFinished(job.state) && !this.charges.has(job.id),
+      (job) =>
+        !isFinished(job.state) && !this.charges.has(job.id) && this.namesAt(job.spec.input.location).includes(name),
     );
     requireRoom(
       this.of(name),
@@ -84,7 +77,7 @@ export class Budgets {
     const earlier = this.charges.get(id);
     if (earlier && earlier.keyId !== keyId) throw lostKey();
     if (earlier) return this.term.confirm();
-    const name = nameIn(spec.input.location);
+    const name = onlyName(this.namesAt(spec.input.location));
     if (name !== undefined) requireRoom(this.of(name), privacy!);
     const record = { name, keyId, charge: { ...privacy!, job: id, chargedAt: new Date().toISOString() } };
     this.charges.set(id, record);
@@ -97,5 +90,10 @@ export class Budgets {
     if (!record || record.name !== undefined) return;
     await this.term.remove(`charge.${job}`);
     this.charges.delete(job);
+  }
+
+  private namesAt(location: string): string[] {
+    if (location.startsWith('upload:')) return [];
+    return location.startsWith('dataset:') ? [location.slice('dataset:'.length)] : coveringNames(this.caps, location);
   }
 }

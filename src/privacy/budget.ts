@@ -37,6 +37,15 @@ export const cap = z.strictObject({
   delta,
   privacyUnit,
   allowSelection: z.boolean().default(false).describe('set half of --delta aside for jobs that use --select-labels'),
+  covers: z
+    .array(z.string().min(1).max(1024))
+    .max(100)
+    .optional()
+    .meta({
+      placeholder: 'PLACE',
+      description:
+        'files or folders that hold its records: paths, or on a cluster file:/PATH and s3://BUCKET/KEY (default: as before)',
+    }),
 });
 
 export const privacyCost = z.object({
@@ -121,8 +130,8 @@ export function requireRoom(budget: Budget, cost: PrivacyCost, waiting: readonly
   }
 }
 
-/** Refuses a cap that the charges already break, since it would state what is not so. */
-export function requireCapHolds({ name, charges }: Budget, limit: Cap): void {
+/** The cap to store. Refuses one that the charges already break, since it would state what is not so. */
+export function nextCap({ name, charges, cap: earlier }: Budget, limit: Cap): Cap {
   requireUnit(name, charges.at(0)?.privacyUnit, limit.privacyUnit);
   const [allowed, spent] = [allowanceOf(limit, limit.allowSelection), total(charges)];
   if (spent.selectionDelta > allowed.selectionDelta) {
@@ -131,7 +140,7 @@ export function requireCapHolds({ name, charges }: Budget, limit: Cap): void {
       `jobs on ${name} have selected labels; give --allow-selection and a --delta of ${least} or more`,
     );
   }
-  if (spent.muSquared <= allowed.muSquared) return;
+  if (spent.muSquared <= allowed.muSquared) return { ...(earlier?.covers && { covers: earlier.covers }), ...limit };
   const least = shown(epsilonSpent({ ...allowed, muSquared: spent.muSquared }, limit.delta));
   throw new BudgetError(`jobs on ${name} have already spent ε = ${least}; give a larger --epsilon`);
 }

@@ -11,7 +11,8 @@ import {
   BudgetError,
   cap,
   charge,
-  requireCapHolds,
+  datasetName,
+  nextCap,
   requireRoom,
   type Budget,
   type Cap,
@@ -38,11 +39,9 @@ const digestOf = (earlier: string, entry: unknown): string =>
 
 const hasCode = (error: unknown, code: string): boolean => (error as NodeJS.ErrnoException).code === code;
 
-async function namesIn(folder: string): Promise<string[]> {
-  return readdir(folder).catch((error: unknown) => {
-    if (hasCode(error, 'ENOENT')) return [];
-    throw error;
-  });
+function ifAbsent(error: unknown): never[] {
+  if (hasCode(error, 'ENOENT')) return [];
+  throw error;
 }
 
 function parseEntry(text: string, earlier: string): { entry: Entry; digest: string } | undefined {
@@ -58,7 +57,16 @@ export class FolderLedger {
   constructor(private readonly root: string) {}
 
   async names(): Promise<string[]> {
-    return (await namesIn(this.root)).sort();
+    const folders = await readdir(this.root, { withFileTypes: true }).catch(ifAbsent);
+    return folders
+      .filter((entry) => !entry.isFile() && datasetName.safeParse(entry.name).success)
+      .map(({ name }) => name)
+      .sort();
+  }
+
+  async caps(): Promise<Map<string, Cap>> {
+    const budgets = await Promise.all((await this.names()).map((name) => this.read(name)));
+    return new Map(budgets.flatMap(({ name, cap }) => (cap ? [[name, cap]] : [])));
   }
 
   async read(name: string): Promise<Budget> {
@@ -66,7 +74,7 @@ export class FolderLedger {
   }
 
   setCap(name: string, limit: Cap): Promise<void> {
-    return this.append(name, (budget) => (requireCapHolds(budget, limit), { cap: limit }));
+    return this.append(name, (budget) => ({ cap: nextCap(budget, limit) }));
   }
 
   /** Resolves once the charge is on the disk. A job pays once, however often it is started. */
@@ -80,7 +88,9 @@ export class FolderLedger {
 
   private async history(name: string): Promise<History> {
     const folder = join(this.root, name);
-    const numbers = (await namesIn(folder)).filter((file) => ENTRY_FILE.test(file)).map((file) => parseInt(file));
+    const numbers = (await readdir(folder).catch(ifAbsent))
+      .filter((file) => ENTRY_FILE.test(file))
+      .map((file) => parseInt(file));
     const length = numbers.reduce((last, number) => Math.max(last, number), 0);
     const entries: Entry[] = [];
     let digest = '';

@@ -49,6 +49,19 @@ test('a budget is set, spent by private fits, and closed to all others', async (
   expect((await lacuna('budget show shop')).stdout.match(/^fit-/gm)).toHaveLength(2);
 });
 
+test('a cap follows the files that it covers, with no --dataset', async () => {
+  write('visits.tns', records.flat());
+  const set = (more) => lacuna(`budget set clinic --delta 1e-6 --privacy-unit mode1 ${more}`);
+  await set('--epsilon 20 --covers visits.tns');
+  expect((await set('--epsilon 31')).stdout).toContain('visits.tns');
+  const fit = FIT.replace('ratings.tns', 'visits.tns').replace(' --dataset shop', '');
+  expect((await lacuna(fit)).status).toBe(0);
+  expect((await lacuna(fit)).stderr).toContain('budget of clinic has no room');
+  for (const line of ['fit vis*.tns', 'fit ratings.tns --test visits.tns']) {
+    expect((await lacuna(line)).stderr).toContain('clinic has a privacy budget');
+  }
+});
+
 test('inspect states the guarantee, and predict folds users in from their own records', async () => {
   const { stdout } = await lacuna('inspect first');
   for (const words of ['all records of one mode1', 'not protected', 'sweep 20, factor of mode2'])

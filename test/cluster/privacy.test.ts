@@ -68,7 +68,7 @@ async function modelOf(id) {
 beforeAll(async () => {
   cluster = await startCluster();
   worker = cluster.worker();
-  leader = await cluster.coordinator('--max-running', 3);
+  leader = await cluster.coordinator('--max-running', 3, '--allow-root', cluster.folder);
   await leader.ready();
   await leader.client.putDataset('films', write('films.txt', FILMS));
 });
@@ -119,6 +119,18 @@ test('a capped data set is the input of a private job, and nothing else', async 
   }
   await client.resume(waiting);
   expect((await client.wait(waiting)).error.message).toContain('has a privacy budget');
+});
+
+test('a cap holds for a file that it covers, under any of its names', async () => {
+  const { client } = leader;
+  const [path, link] = [write('covered.csv', [readFileSync(ratingsOf(5))]), join(cluster.folder, 'link.csv')];
+  symlinkSync(path, link);
+  await expect(client.setBudget('covered', { ...CAP, covers: [path] })).rejects.toThrow(/is not a location/);
+  await client.setBudget('covered', { ...CAP, epsilon: 1.1, covers: [`file:${path}`] });
+  const { id } = await client.wait((await client.submit(privateFit(`file:${link}`))).id);
+  expect((await client.budget('covered')).charges).toMatchObject([{ job: id }]);
+  await expect(client.submit(privateFit(`file:${path}`))).rejects.toThrow(/no room/);
+  await expect(client.submit(fitOf(`file:${link}`))).rejects.toThrow(/has a privacy budget/);
 });
 
 test('but for times and noise, the cluster says the same of 7 users as of 431', async () => {
