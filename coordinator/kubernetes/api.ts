@@ -3,16 +3,25 @@
 import { request as plainRequest, type IncomingMessage } from 'node:http';
 import { request as secureRequest, type RequestOptions } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { KubeConfig } from '@kubernetes/client-node';
 import { messageOf } from '../../src/errors.js';
 import type { Kind, Metadata, Stored } from './objects.js';
 
 const SILENCE_MILLISECONDS = 15_000;
+const PAGE_SIZE = 500;
+/** A server under load refuses with 429 before it has done anything, and says when to come back. */
+const THROTTLED = { status: 429, tries: 5, longestPauseSeconds: 10 };
 
 export type Selectors = Readonly<Partial<Record<'labelSelector' | 'fieldSelector', string>>>;
 
+interface Page<T> {
+  readonly items: T[];
+  readonly metadata: Metadata & { readonly continue?: string };
+}
+
 /** The API server's answer, when it is not a success. */
-export class KubernetesError extends Error {
+class KubernetesError extends Error {
   override readonly name = 'KubernetesError';
 
   constructor(
@@ -56,8 +65,16 @@ export class KubernetesApi {
     return this.call<T>('GET', this.pathOf(kind, name)).catch(unlessMissing);
   }
 
-  list<T extends Stored>(kind: Kind, selectors: Selectors = {}): Promise<{ items: T[] } & Stored> {
-    return this.call('GET', `${this.pathOf(kind)}?${new URLSearchParams(selectors).toString()}`);
+  /** All pages are of one resource version. If that expires between two, the server refuses with 410. */
+  async list<T extends Stored>(kind: Kind, selectors: Selectors = {}): Promise<{ items: T[] } & Stored> {
+    const query = new URLSearchParams({ ...selectors, limit: String(PAGE_SIZE) });
+    const items: T[] = [];
+    for (;;) {
+      const page = await this.call<Page<T>>('GET', `${this.pathOf(kind)}?${query.toString()}`);
+      items.push(...page.items);
+      if (!page.metadata.continue) return { metadata: page.metadata, items };
+      query.set('continue', page.metadata.continue);
+    }
   }
 
   create<T extends Stored>(kind: Kind, object: object): Promise<T> {
@@ -79,16 +96,27 @@ export class KubernetesApi {
   }
 
   async call<T>(method: string, path: string, body?: object): Promise<T> {
+    for (let tries = 1; ; tries++) {
+      const { status, content, pauseSeconds } = await this.exchange(method, path, body);
+      if (status < 300) return JSON.parse(content) as T;
+      if (status !== THROTTLED.status || tries === THROTTLED.tries || !(pauseSeconds <= THROTTLED.longestPauseSeconds))
+        throw refusalOf(status, content);
+      await sleep(1000 * pauseSeconds, undefined, { signal: this.signal });
+    }
+  }
+
+  private async exchange(method: string, path: string, body?: object) {
     const { server } = this.config.getCurrentCluster()!;
-    let answer: [status: number, body: string];
     try {
       const response = await this.send(method, server + path, body && JSON.stringify(body));
-      answer = [response.statusCode!, await text(response)];
+      return {
+        status: response.statusCode!,
+        content: await text(response),
+        pauseSeconds: Number(response.headers['retry-after']),
+      };
     } catch (error) {
       throw new Error(`cannot reach the Kubernetes API server at ${server} (${messageOf(error)})`, { cause: error });
     }
-    if (answer[0] >= 300) throw refusalOf(...answer);
-    return JSON.parse(answer[1]) as T;
   }
 
   private async send(method: string, url: string, body = ''): Promise<IncomingMessage> {

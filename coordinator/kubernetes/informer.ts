@@ -64,8 +64,11 @@ export class Informer<T extends Stored> {
     let isOpen = true;
     const hear = (type: string, object: T): void => {
       if (!isOpen) return;
-      // Usually a 410: the version is too old to watch from.
-      if (type === 'ERROR') return end();
+      // Its object is a Status, usually a 410: the version is too old to watch from.
+      if (type === 'ERROR') {
+        const { code: statusCode, message } = object as { code?: number; message?: string };
+        return end(Object.assign(new Error(message), { statusCode }));
+      }
       if (type === 'DELETED') this.objects.delete(object.metadata.name);
       else this.objects.set(object.metadata.name, object);
       onChange?.(object);

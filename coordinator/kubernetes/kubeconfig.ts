@@ -31,8 +31,10 @@ function readFiles(paths: readonly string[]): KubeConfig {
  * used, because it ends by trying whatever listens on localhost:8080.
  */
 export function loadKubeconfig({ kubeconfig, context }: { kubeconfig?: string; context?: string } = {}): KubeConfig {
-  const named =
-    kubeconfig === undefined ? (process.env.KUBECONFIG ?? '').split(delimiter).filter(Boolean) : [kubeconfig];
+  const listed = (process.env.KUBECONFIG ?? '').split(delimiter).filter(Boolean);
+  // As with kubectl, a file of that list need not exist. If none does, the first is reported.
+  const present = listed.some((path) => existsSync(path)) ? listed.filter((path) => existsSync(path)) : listed;
+  const named = kubeconfig === undefined ? present : [kubeconfig];
   const paths = named.length > 0 ? named : [join(homedir(), '.kube/config')].filter(existsSync);
   const config = readFiles(paths);
   if (paths.length === 0) {

@@ -6,7 +6,7 @@ import { PODS, type Pod } from './objects.js';
 import { GROUP } from './tensor-job.js';
 import { WorkQueue } from './work-queue.js';
 
-export const LEADER_LABEL = `${GROUP}/leader`;
+const LEADER_LABEL = `${GROUP}/leader`;
 
 interface LabelOptions {
   /** The name of this coordinator's pod. */

@@ -35,7 +35,7 @@ export class Places {
     const location = parseOutside(text);
     if (location.kind === 's3') {
       if (await this.s3.isFolder(location)) await writeTree(this.s3.readFolder(location), target, text, signal);
-      else await pipeline(await this.s3.read(location), createWriteStream(target), { signal });
+      else await pipeline(this.s3.read(location), createWriteStream(target), { signal });
     } else if (await this.roots.isFolder(location.path)) {
       await writeTree(this.roots.readFolder(location.path), target, text, signal);
     } else {

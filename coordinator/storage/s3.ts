@@ -1,14 +1,13 @@
 import { readFile } from 'node:fs/promises';
-import { request as plainRequest, type RequestOptions } from 'node:http';
-import { request as secureRequest } from 'node:https';
+import type { IncomingMessage } from 'node:http';
 import { join } from 'node:path';
-import type { Readable } from 'node:stream';
-import type { BucketItem, Client, ClientOptions } from 'minio';
+import type { BucketItem, Client } from 'minio';
 import { InputError, messageOf } from '../../src/errors.js';
 import { MANIFEST_FILE, MODEL_FORMAT } from '../../src/model/format.js';
 import { Refusal } from '../refusal.js';
 import type { Bundle } from './bundle.js';
-import type { Tree } from './tree.js';
+import { codeOf, mayPass, transportFor, withRetries } from './s3-requests.js';
+import { MAX_FILES, type Tree } from './tree.js';
 
 /** All of it is the operator's. No credential is ever looked for elsewhere, and a job cannot name another endpoint. */
 export interface S3Settings {
@@ -27,27 +26,28 @@ interface Address {
   readonly key: string;
 }
 
-const SILENCE_MILLISECONDS = 60_000;
-/** The client repeats a request that is throttled or gets a 5xx, after a pause that doubles, but by default only once. */
-const retryOptions = { maximumRetryCount: 4 };
+/**
+ * The most that one PUT takes. With less the client would upload in parts, for which it needs the right to list
+ * uploads, and which it leaves in the bucket, unseen and paid for, if it fails.
+ */
+const partSize = 5 * 2 ** 30;
+const PARTIAL_CONTENT = 206;
 const ABSENT = ['NotFound', 'NoSuchKey', 'NoSuchBucket'];
-const DENIED = ['AccessDenied', 'InvalidAccessKeyId', 'SignatureDoesNotMatch'];
+const DENIED = [
+  'AccessDenied',
+  'InvalidAccessKeyId',
+  'SignatureDoesNotMatch',
+  'ExpiredToken',
+  'InvalidToken',
+  'RequestTimeTooSkewed',
+];
 
-const codeOf = (error: unknown): string => (error as { code?: string }).code ?? '';
+const nameOf = ({ bucket, key }: Address): string => `s3://${bucket}/${key}`;
 
 /** Where the server says that the bucket is. It tells in a header, or in the body of its refusal. */
 function regionOf(error: unknown): string | undefined {
   const { amzBucketRegion, region } = error as Partial<Record<'amzBucketRegion' | 'region', string>>;
   return amzBucketRegion ?? region;
-}
-
-/** The client sets no timeout of its own, so a silent server would hold a job for ever. */
-function transportFor({ protocol }: URL): ClientOptions['transport'] {
-  const request = (options: RequestOptions, receive: () => void) => {
-    const sent = (protocol === 'https:' ? secureRequest : plainRequest)(options, receive);
-    return sent.setTimeout(SILENCE_MILLISECONDS, () => sent.destroy(new Error('no answer')));
-  };
-  return { request } as ClientOptions['transport'];
 }
 
 export class S3 {
@@ -64,7 +64,8 @@ export class S3 {
     }
     const { Client } = await import('minio');
     const address = { endPoint: url.hostname, port: Number(url.port) || undefined, useSSL: url.protocol === 'https:' };
-    const client = new Client({ ...address, ...identity, pathStyle: true, transport: transportFor(url), retryOptions });
+    const sending = { pathStyle: true, partSize, transport: transportFor(url), retryOptions: { disableRetry: true } };
+    const client = new Client({ ...address, ...identity, ...sending });
     return new S3(client, identity.region, buckets);
   }
 
@@ -82,27 +83,50 @@ export class S3 {
   }
 
   async *readFolder(address: Address): Tree {
-    for (const key of await this.ask(address, () => this.keysUnder(address))) {
-      yield [key.slice(address.key.length + 1), await this.read({ ...address, key })];
+    for (const key of await this.ask(address, () => this.keysUnder(address, MAX_FILES + 1))) {
+      yield [key.slice(address.key.length + 1), this.read({ ...address, key })];
     }
   }
 
-  read(address: Address): Promise<Readable> {
-    return this.ask(address, () => this.client.getObject(address.bucket, address.key));
+  /** Where the connection breaks, it goes on from there, provided that the object is still the same. */
+  async *read(address: Address): AsyncGenerator<Buffer> {
+    const { bucket, key } = address;
+    let version: string | undefined;
+    for (let received = 0; ;) {
+      const offset = received;
+      const answer = (await this.ask(address, () =>
+        this.client.getPartialObject(bucket, key, offset),
+      )) as IncomingMessage;
+      try {
+        if (offset === 0) version = answer.headers.etag;
+        else if (answer.statusCode !== PARTIAL_CONTENT || answer.headers.etag !== version)
+          throw new Error('the object changed, or cannot be read in part');
+        for await (const chunk of answer as AsyncIterable<Buffer>) {
+          received += chunk.length;
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        if (!mayPass(error) || received === offset || !version) throw this.explain(address, error);
+      } finally {
+        if (!answer.complete) answer.destroy();
+      }
+    }
   }
 
   /** Refuses a bucket that is not there, and a prefix that holds another program's model.json. */
   checkModelTarget(address: Address): Promise<void> {
     const { bucket, key } = address;
     return this.ask(address, async () => {
-      if (!(await this.client.bucketExists(bucket))) throw new InputError(`there is no S3 bucket "${bucket}"`);
+      // HeadBucket is not used, since keys that are confined to a prefix may not call it.
       const manifest = await this.client.getObject(bucket, `${key}/${MANIFEST_FILE}`).catch((error: unknown) => {
+        if (codeOf(error) === 'NoSuchBucket') throw new InputError(`there is no S3 bucket "${bucket}"`);
         if (!ABSENT.includes(codeOf(error))) throw error;
       });
       let start = '';
       for await (const chunk of manifest ?? []) if ((start += String(chunk)).length > 100) break;
       if (manifest && !start.includes(`"${MODEL_FORMAT}"`)) {
-        throw new InputError(`s3://${bucket}/${key} holds something that is not a model; choose another output`);
+        throw new InputError(`${nameOf(address)} holds something that is not a model; choose another output`);
       }
     });
   }
@@ -116,7 +140,7 @@ export class S3 {
     }
   }
 
-  private async keysUnder({ bucket, key }: Address, limit = Infinity): Promise<string[]> {
+  private async keysUnder({ bucket, key }: Address, limit: number): Promise<string[]> {
     const keys: string[] = [];
     for await (const { name } of this.client.listObjectsV2(bucket, `${key}/`, true) as AsyncIterable<BucketItem>) {
       if (name && !name.endsWith('/') && keys.push(name) >= limit) break;
@@ -124,26 +148,26 @@ export class S3 {
     return keys;
   }
 
-  private async ask<T>({ bucket, key }: Address, request: () => Promise<T>): Promise<T> {
-    const where = `s3://${bucket}/${key}`;
-    if (this.buckets && !this.buckets.includes(bucket)) {
-      throw new Refusal(403, `${where} is outside the buckets that the coordinator allows (--s3-buckets)`);
+  private async ask<T>(address: Address, request: () => Promise<T>): Promise<T> {
+    if (this.buckets && !this.buckets.includes(address.bucket)) {
+      throw new Refusal(403, `${nameOf(address)} is outside the buckets that the coordinator allows (--s3-buckets)`);
     }
-    try {
-      return await request();
-    } catch (error) {
-      if (error instanceof InputError) throw error;
-      const code = codeOf(error);
-      if (ABSENT.includes(code)) throw new InputError(`${where}: no such object`);
-      if (DENIED.includes(code)) throw new Refusal(403, `${where}: the coordinator's S3 keys were refused (${code})`);
-      const region = regionOf(error);
-      if (region && region !== this.region) {
-        throw new Refusal(
-          403,
-          `${where} is in ${region}, which the coordinator's --s3-region and --s3-endpoint are not`,
-        );
-      }
-      throw new Refusal(503, `${where}: the S3 endpoint failed (${messageOf(error) || code})`);
+    return withRetries(request).catch((error: unknown) => {
+      throw this.explain(address, error);
+    });
+  }
+
+  private explain(address: Address, error: unknown): Error {
+    if (error instanceof InputError) return error;
+    const [where, code, region] = [nameOf(address), codeOf(error), regionOf(error)];
+    if (ABSENT.includes(code)) return new InputError(`${where}: no such object`);
+    if (DENIED.includes(code)) return new Refusal(403, `${where}: the coordinator's S3 keys were refused (${code})`);
+    if (region && region !== this.region) {
+      return new Refusal(
+        403,
+        `${where} is in ${region}, which the coordinator's --s3-region and --s3-endpoint are not`,
+      );
     }
+    return new Refusal(503, `${where}: the S3 endpoint failed (${messageOf(error) || code})`);
   }
 }

@@ -6,7 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import { extract } from 'tar-stream';
 import { InputError, messageOf } from '../../src/errors.js';
 
-const MAX_FILES = 200_000;
+export const MAX_FILES = 200_000;
 const NAME_FAULTS = ['EEXIST', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'];
 
 export const ARCHIVE_ENDING = '.tar';

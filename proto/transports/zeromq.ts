@@ -1,4 +1,4 @@
-import { isIPv6 } from 'node:net';
+import { lookup } from 'node:dns/promises';
 import { curveKeyPair, Pull, Push } from 'zeromq';
 import { decodeEnvelope, encodeEnvelope } from '../wire.js';
 import type { Receive, Transport } from './transport.js';
@@ -8,6 +8,9 @@ const IDLE_MILLISECONDS = 60_000;
 const LINGER_MILLISECONDS = 1000;
 /** Between an address's endpoint and its key. Z85, the keys' alphabet, has no space. */
 const SEPARATOR = ' ';
+const WILDCARDS = ['0.0.0.0', '::'];
+/** In seconds. An inlet never writes, so it would keep for ever the connection of a machine that has vanished. */
+const KEEP_ALIVE = { tcpKeepalive: 1, tcpKeepaliveIdle: 120, tcpKeepaliveInterval: 30 };
 
 interface Outlet {
   readonly socket: Push;
@@ -23,9 +26,19 @@ interface Outlet {
  */
 export async function zeromqTransport(host: string, receive: Receive): Promise<Transport> {
   const { publicKey, secretKey } = curveKeyPair();
-  const inlet = new Pull({ curveServer: true, curveSecretKey: secretKey, linger: 0, ipv6: isIPv6(host) });
+  // ZeroMQ binds only to an address, and takes a host's name for that of an interface.
+  const { address: ip, family } = await lookup(host);
+  if (WILDCARDS.includes(ip))
+    throw new Error(`--peer-host ${host} is no address at which a peer could reach this worker`);
+  const inlet = new Pull({
+    curveServer: true,
+    curveSecretKey: secretKey,
+    linger: 0,
+    ipv6: family === 6,
+    ...KEEP_ALIVE,
+  });
   try {
-    await inlet.bind(`tcp://${isIPv6(host) ? `[${host}]` : host}:*`);
+    await inlet.bind(`tcp://${family === 6 ? `[${ip}]` : ip}:*`);
   } catch (error) {
     inlet.close();
     throw error;
@@ -46,12 +59,14 @@ export async function zeromqTransport(host: string, receive: Receive): Promise<T
   };
   const dial = (address: string): Outlet | undefined => {
     const [endpoint, curveServerKey] = address.split(SEPARATOR);
-    const socket = new Push({ sendTimeout: 0, linger: LINGER_MILLISECONDS, ipv6: endpoint.includes('[') });
+    let socket: Push | undefined;
     try {
+      // Even this throws, past the 1,023 sockets that a context allows.
+      socket = new Push({ sendTimeout: 0, linger: LINGER_MILLISECONDS, ipv6: endpoint.includes('[') });
       Object.assign(socket, { curveServerKey, curvePublicKey: publicKey, curveSecretKey: secretKey });
       socket.connect(endpoint);
     } catch {
-      socket.close();
+      socket?.close();
       return undefined;
     }
     const expiry = setTimeout(() => hangUp(address), IDLE_MILLISECONDS).unref();

@@ -166,6 +166,15 @@ describe('over NATS', () => {
 });
 
 describe('over ZeroMQ', () => {
+  it("listens under a host's name, and refuses a wildcard", async () => {
+    const inbox = [];
+    const named = await zeromqTransport('localhost', (message) => inbox.push(message));
+    cleanUps.push(named.close);
+    named.send(named.address, envelope(named, 1));
+    await arrival({ inbox }, 1);
+    await expect(zeromqTransport('0.0.0.0', () => {})).rejects.toThrow(/--peer-host/);
+  });
+
   it('only a sender that was given the key is heard', async () => {
     const [a, b] = await open('ZeroMQ', 2);
     const [endpoint] = b.address.split(' ');
