@@ -1,5 +1,5 @@
 # One image for every role: `docker run IMAGE coordinator ...`, `worker ...` or `fit ...`.
-FROM node:20-bookworm AS build
+FROM node:24-bookworm AS build
 WORKDIR /source
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
@@ -14,7 +14,7 @@ COPY cli cli
 RUN node scripts/build.mjs && node scripts/build-native.mjs
 RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 
-FROM node:20-bookworm-slim
+FROM node:24-bookworm-slim
 WORKDIR /app
 COPY LICENSE package.json ./
 COPY --from=build /source/node_modules node_modules

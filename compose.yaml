@@ -41,7 +41,8 @@ configs:
   nats:
     content: |
       listen: "0.0.0.0:4222"
-      jetstream { store_dir: "/var/lib/nats", sync_interval: always }
+      # Keep the limit below the size of the disk. Without one, NATS goes by the space that is free at each start.
+      jetstream { store_dir: "/var/lib/nats", sync_interval: always, max_file_store: ${LACUNA_NATS_STORAGE:-20G} }
 
 networks:
   # NATS has no password here, so only these services reach it.

@@ -1,6 +1,6 @@
 // The nats-server that "lacuna up" runs.
 import { execFile, spawn } from 'node:child_process';
-import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rm, stat, statfs, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
@@ -14,6 +14,8 @@ const HOW_TO_INSTALL =
 
 /** Becomes the server, and leaves a watcher that ends it when our end of the pipe closes, even by kill -9. */
 const TIED_TO_PARENT = 'exec 3<&0; (read _ <&3; kill $$) >/dev/null 2>&1 & exec "$@"';
+
+const SHARE_OF_FREE_DISK = 0.75;
 
 export interface NatsProgram {
   readonly path: string;
@@ -60,6 +62,15 @@ async function lock(dataFolder: string): Promise<string> {
   return path;
 }
 
+/** NATS's own default leaves out what is already stored, so after a restart a half-full store would refuse writes. */
+export async function storageLimit(store: string): Promise<number> {
+  await mkdir(store, { recursive: true });
+  let stored = 0;
+  for (const name of await readdir(store, { recursive: true })) stored += (await stat(join(store, name))).size;
+  const { bavail, bsize } = await statfs(store);
+  return stored + Math.floor(SHARE_OF_FREE_DISK * bavail * bsize);
+}
+
 /** `port` 0 takes any that is free. */
 export async function startLocalNats(
   program: NatsProgram,
@@ -68,7 +79,11 @@ export async function startLocalNats(
 ): Promise<{ url: string; stop(): Promise<void> }> {
   const lockFile = await lock(dataFolder);
   const config = join(dataFolder, 'nats.conf');
-  await writeFile(config, `jetstream { store_dir: "nats"${program.syncs ? ', sync_interval: always' : ''} }\n`);
+  const limit = await storageLimit(join(dataFolder, 'nats'));
+  await writeFile(
+    config,
+    `jetstream { store_dir: "nats", max_file_store: ${limit}${program.syncs ? ', sync_interval: always' : ''} }\n`,
+  );
   if (!program.syncs) log.warn('this nats-server is older than 2.10, so a power cut can lose the latest records');
 
   function launch(): Launch {

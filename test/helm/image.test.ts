@@ -30,6 +30,6 @@ test.each(['coordinator', 'worker'])("the compose file's %s has only flags that 
 
 test("nats-server accepts the compose file's configuration", () => {
   const path = join(folder, 'nats.conf');
-  writeFileSync(path, compose.configs.nats.content);
+  writeFileSync(path, compose.configs.nats.content.replace(/\$\{\w+:-(\w+)\}/, '$1'));
   expect(() => execFileSync(natsServerPath(), ['-t', '-c', path], { stdio: 'pipe' })).not.toThrow();
 });
