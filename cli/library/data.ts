@@ -1,11 +1,10 @@
 // Data as a program has it: a file, or rows in memory.
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { writeFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { InputError } from '../../src/errors.js';
 import { numberedModes } from '../../src/io/entry-batch.js';
 import type { DataSource } from '../../src/io/source.js';
+import { WorkingFolder } from '../../src/io/working-copy.js';
 import { OWN_CSV, toCsv } from '../../src/model/csv.js';
 import type { Rows } from '../../src/model/model.js';
 
@@ -52,9 +51,9 @@ export async function openData(data: Data, names: readonly string[] = []): Promi
       throw new InputError('data is a path, an object with a path, or an array of rows');
     return { source, close: () => Promise.resolve() };
   }
-  const folder = await mkdtemp(join(tmpdir(), 'lacuna-rows-'));
-  const close = (): Promise<void> => rm(folder, { recursive: true, force: true });
-  const source: DataSource = { path: join(folder, 'rows.csv'), name: 'rows.csv', ...OWN_CSV };
+  const folder = new WorkingFolder();
+  const close = (): Promise<void> => folder.remove();
+  const source: DataSource = { path: await folder.file('rows.csv'), name: 'rows.csv', ...OWN_CSV };
   await writeFile(source.path, toCsv(batchesOf(data, names))).catch(async (error: unknown) => {
     await close();
     throw error;

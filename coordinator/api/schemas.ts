@@ -8,7 +8,7 @@ const time = z.string().meta({ format: 'date-time' });
 const bytes = z.number().describe('bytes');
 const metrics = z.record(z.string(), z.number());
 
-export const workerLoad = z.object({
+const workerLoad = z.object({
   worker: z.string(),
   partitions: z.number(),
   bytes: bytes.describe('bytes of the blocks that it holds'),
@@ -53,12 +53,12 @@ export const jobPage = z.object({
   next: z.string().optional().describe('the cursor of the next page, if there is one'),
 });
 
-export const historyEntry = z.object({ iteration: z.number(), seconds: z.number() }).catchall(z.number());
+const historyEntry = z.object({ iteration: z.number(), seconds: z.number() }).catchall(z.number());
 export const history = z.object({
   history: z.array(historyEntry).describe('a long one is thinned; the model has all of it'),
 });
 
-export const logLine = z.object({
+const logLine = z.object({
   sequence: z.number().describe('ascending within a job'),
   time,
   level: z.enum(['info', 'warn', 'error']),

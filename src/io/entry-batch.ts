@@ -3,7 +3,7 @@ import type { Labels } from '../tensor/entries.js';
 import type { Reading } from './source.js';
 
 export const MIN_ORDER = 2;
-export const MAX_ORDER = 10;
+const MAX_ORDER = 10;
 
 /** What the caller knows and wants of a file. */
 export interface EntryRequest {

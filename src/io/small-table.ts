@@ -1,13 +1,11 @@
 // The text files that go beside samples, with a line for each: targets and covariates.
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { InputError } from '../errors.js';
 import type { Notify } from '../model/model.js';
 import type { NumpyArray } from './npy.js';
 import type { DataSource } from './source.js';
 import { readText } from './text-file.js';
 import { DECIMAL, isMissing, quoted } from './values.js';
+import { WorkingFolder } from './working-copy.js';
 
 const natural = new Intl.Collator('en', { numeric: true });
 
@@ -30,17 +28,22 @@ interface Lines {
 }
 
 async function readDelimited(path: string, delimiter: DataSource['delimiter']): Promise<Lines> {
-  const folder = await mkdtemp(join(tmpdir(), 'lacuna-read-'));
+  const folder = new WorkingFolder();
   try {
     const { openCsv } = await import('./table/csv.js');
-    const table = (await openCsv({ path, delimiter, header: false, skip: 0 }, {}, join(folder, 'rows.csv'), () => {}))!;
+    const table = (await openCsv(
+      { path, delimiter, header: false, skip: 0 },
+      {},
+      await folder.file('rows.csv'),
+      () => {},
+    ))!;
     const rows: string[][] = [];
     for await (const { size, texts } of table.read([...table.columns.keys()])) {
       for (let row = 0; row < size; row++) rows.push(texts.map((column) => column[row]));
     }
     return { rows, place: (row) => `${path}, row ${row + 1}` };
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    await folder.remove();
   }
 }
 

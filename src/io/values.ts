@@ -30,3 +30,12 @@ export function parseValue(text: string): number | string {
   if (INFINITE.test(text)) return numberFault(Infinity, text)!;
   return `the value ${quoted(text)} is not a number. Correct it, or write NA for a missing entry.`;
 }
+
+/** A short decimal that reads back as the same float32. Starting at 7 digits is quickest, and at 6 finds the shortest. */
+export function shortFloat32(value: number, fewestDigits = 7): number {
+  for (let digits = fewestDigits; digits < 9; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (Math.fround(short) === value) return short;
+  }
+  return Number(value.toPrecision(9));
+}

@@ -4,7 +4,7 @@ import { checkSettings } from '../schemas.js';
 import type { CommonOptions, Method } from './method.js';
 
 export const MAX_RANK = 1024;
-export const MAX_ITERATIONS = 1_000_000;
+const MAX_ITERATIONS = 1_000_000;
 
 export const seed = z.int().min(0).default(1).describe('seed of the random start');
 

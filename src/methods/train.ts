@@ -58,8 +58,10 @@ export async function train<Options extends CommonOptions, Data, State>(
     kernels: activeKernelSet(),
     history: checkpoint.history,
   };
-  const scores = (test && (await method.abilities(model).evaluate?.(test, job.notify))) ?? {};
+  const scores = test && (await method.abilities(model).evaluate?.(test, job.notify));
+  if (test && !scores) job.notify(`a model of ${method.name} has no score on held-out data, so --test is passed over`);
   const metrics = { ...model.metrics };
-  for (const [name, score] of Object.entries(scores)) metrics[`test${name[0].toUpperCase()}${name.slice(1)}`] = score;
+  for (const [name, score] of Object.entries(scores ?? {}))
+    metrics[`test${name[0].toUpperCase()}${name.slice(1)}`] = score;
   return { ...model, metrics };
 }

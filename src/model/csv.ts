@@ -1,4 +1,4 @@
-import { DECIMAL } from '../io/values.js';
+import { DECIMAL, shortFloat32 } from '../io/values.js';
 import type { Rows } from './model.js';
 
 export interface CsvStyle {
@@ -15,15 +15,6 @@ function textField(text: string, { spreadsheet }: CsvStyle): string {
   const safe = spreadsheet && FORMULA.test(text) && !DECIMAL.test(text) ? `'${text}` : text;
   // Semicolons and tabs are quoted as well, because some spreadsheets split on them.
   return /[",;\t\r\n]|^\s|\s$/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-}
-
-/** The shortest decimal that reads back as the same float32. */
-export function shortFloat32(value: number): number {
-  for (let digits = 7; digits < 9; digits++) {
-    const short = Number(value.toPrecision(digits));
-    if (Math.fround(short) === value) return short;
-  }
-  return Number(value.toPrecision(9));
 }
 
 function fieldsOf(column: Rows['columns'][number], style: CsvStyle): readonly (string | number)[] {

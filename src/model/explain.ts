@@ -7,7 +7,7 @@ import { metricTitle } from './summary.js';
 const MAX_HEAT_MAPS = 12;
 
 /** Figures that end alike, such as trainRmse and validationRmse, share a chart. */
-export function trainingCurves(history: readonly HistoryEntry[]): CurvesSection[] {
+function trainingCurves(history: readonly HistoryEntry[]): CurvesSection[] {
   if (history.length < 2) return [];
   const names = [...new Set(history.flatMap(Object.keys))].filter((name) => !['iteration', 'seconds'].includes(name));
   const quantityOf = (name: string): string => metricTitle(name).replace(/^(train|validation) /, '');

@@ -1,4 +1,4 @@
-import { shortFloat32 } from './csv.js';
+import { shortFloat32 } from '../io/values.js';
 import type { Rows } from './model.js';
 
 /** A row of an answer, by column name. */

@@ -1,7 +1,7 @@
 // The questions that can be put to a model. Flags, routes and the library's types all come from these schemas.
 import { z } from 'zod';
 
-export const MAX_TOP = 100_000;
+const MAX_TOP = 100_000;
 
 const label = z.union([z.string(), z.number()]).meta({ placeholder: 'LABEL' });
 const labels = z.record(z.string(), label);

@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { access, constants, mkdir, open, readFile, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { InputError, messageOf } from '../errors.js';
+import { syncPath } from '../sync-path.js';
 import { MANIFEST_FILE, MODEL_FORMAT, arrayFileName, decodeModel, encodeModel } from './format.js';
 import type { ModelData } from './model.js';
 
@@ -101,7 +102,9 @@ export async function saveModelFiles(files: Files, folder: string): Promise<void
       if (name !== basename(name)) throw new InputError(`"${name}" cannot name a model's file`);
       await writeDurably(join(draft, name), bytes);
     }
+    await syncPath(draft);
     await moveIntoPlace(draft, target);
+    await syncPath(dirname(target));
   } catch (error) {
     await rm(draft, { recursive: true, force: true });
     if (error instanceof InputError) throw error;

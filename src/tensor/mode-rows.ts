@@ -16,18 +16,27 @@ export function findMode(modeNames: readonly string[], given: string): number {
   throw new InputError(`There is no mode "${given}". The modes are ${modeNames.join(', ')}.`);
 }
 
-/** Labels stay as written, so two that differ by a no-break space or a composed accent alone are two rows. */
+/** Case is folded only where it is not part of a code, such as a base-62 id, and where there are few enough labels. */
+const WORDS = /^\D*$/;
+const MAX_FOLDED_LABELS = 100_000;
+
+/** Labels stay as written, so two that differ by case, a final full stop or a no-break space alone are two rows. */
 function reportLookalikes(labels: readonly string[], name: string, notify: Notify): void {
+  const plainOf = (label: string): string => {
+    const plain = label.normalize('NFKC');
+    return labels.length <= MAX_FOLDED_LABELS && WORDS.test(plain) ? plain.toLowerCase().replace(/\.$/, '') : plain;
+  };
   const unusual = new Map<string, string>();
   for (const label of labels) {
-    const plain = label.normalize('NFKC');
+    const plain = plainOf(label);
     if (plain !== label) unusual.set(plain, label);
   }
-  const twin = unusual.size > 0 ? labels.find((label) => unusual.has(label)) : undefined;
-  if (twin)
-    notify(
-      `Mode ${name} has two spellings of ${quoted(twin)} that look alike, such as with a no-break space. They count as two labels.`,
-    );
+  const twinOf = (label: string): string => unusual.get(plainOf(label)) ?? label;
+  const label = unusual.size > 0 ? labels.find((other) => twinOf(other) !== other) : undefined;
+  if (label === undefined) return;
+  notify(
+    `Mode ${name} has two spellings that look alike, ${quoted(label)} and ${quoted(twinOf(label))}. They count as two labels.`,
+  );
 }
 
 /** Gives each mode its rows and its length, from the labels that occur in it. */

@@ -11,7 +11,7 @@ import { newSecret, Vault } from '../../src/privacy/vault.js';
 const bytesOf = (array) => Buffer.from(array.buffer, array.byteOffset, array.byteLength);
 
 /** With `forgetful`, each step gets a fresh shard, as after a worker's death. */
-export function localExecutor(method, groups, { forgetful = false } = {}) {
+function localExecutor(method, groups, { forgetful = false } = {}) {
   const shards = new Map();
   const snapshots = new WeakMap();
   return {

@@ -2,6 +2,7 @@
 // memory. So the metadata is walked first, and every count is held against the bytes that are there.
 import type { FileHandle } from 'node:fs/promises';
 import { DictionaryBatch } from 'apache-arrow/fb/dictionary-batch';
+import { Endianness } from 'apache-arrow/fb/endianness';
 import type { Field } from 'apache-arrow/fb/field';
 import type { FieldNode } from 'apache-arrow/fb/field-node';
 import { Footer } from 'apache-arrow/fb/footer';
@@ -35,6 +36,9 @@ class Metadata extends ByteBuffer {
 
   checkSchema(schema: Schema | null): void {
     expectThat(schema !== null);
+    // The library does not look, and would take every number's bytes in the wrong order.
+    if (schema.endianness() === Endianness.Big)
+      throw new Error('it is big-endian; save it again on a little-endian machine');
     this.list(schema.customMetadataLength(), () => null);
     this.list(schema.fieldsLength(), (at) => this.checkField(schema.fields(at)!));
   }

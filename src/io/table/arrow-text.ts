@@ -1,56 +1,27 @@
-// Arrow cells as labels, spelt as DuckDB spells those of Parquet so that either format can query a model of the other.
+// Arrow cells as labels.
 import { DataType, DateUnit, Precision, type Data, type Vector } from 'apache-arrow';
 import { DAY } from '../times.js';
+import { bytesText, clockText, dateText, decimalText, floatText, timestampText } from './cell-text.js';
 
-function float32Text(value: number): string {
-  for (let digits = 1; digits < 9; digits++) {
-    const short = Number(value.toPrecision(digits));
-    if (Math.fround(short) === value) return String(short);
-  }
-  return String(Number(value.toPrecision(9)));
-}
-
-/** The raw count of a time or timestamp, which the library's own getters would round. */
-function timeText(count: bigint, unit: number): string {
-  const digits = 3 * unit;
-  const perSecond = 10n ** BigInt(digits);
-  const fraction = ((count % perSecond) + perSecond) % perSecond;
-  const date = new Date(1000 * Number((count - fraction) / perSecond));
-  if (Number.isNaN(date.getTime())) return String(count);
-  const decimals = fraction > 0n ? `.${String(fraction).padStart(digits, '0').replace(/0+$/, '')}` : '';
-  return date.toISOString().slice(0, -5).replace('T', ' ') + decimals;
-}
-
-function decimalText(words: Uint32Array, scale: number): string {
-  const whole = BigInt.asIntN(
+const signedOf = (words: Uint32Array): bigint =>
+  BigInt.asIntN(
     32 * words.length,
     words.reduceRight((sum, word) => (sum << 32n) + BigInt(word), 0n),
   );
-  if (scale <= 0) return String(whole * 10n ** BigInt(-scale));
-  const digits = String(whole < 0n ? -whole : whole).padStart(scale + 1, '0');
-  return `${whole < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
-}
-
-function bytesText(bytes: Uint8Array): string {
-  const text = Buffer.from(bytes).toString();
-  return text.includes('\ufffd') ? Buffer.from(bytes).toString('hex') : text.trim();
-}
 
 function speller(vector: Vector, data: Data): (row: number) => string {
   const { type } = data;
   const raw = data.values as ArrayLike<number | bigint>;
   if (DataType.isNull(type)) return () => '';
-  if (DataType.isTimestamp(type)) return (row) => timeText(BigInt(raw[row]), type.unit) + (type.timezone ? '+00' : '');
-  if (DataType.isTime(type)) return (row) => timeText(BigInt(raw[row]), type.unit).slice(11);
+  if (DataType.isTimestamp(type))
+    return (row) => timestampText(BigInt(raw[row]), type.unit) + (type.timezone ? '+00' : '');
+  if (DataType.isTime(type)) return (row) => clockText(BigInt(raw[row]), type.unit);
   if (DataType.isDate(type)) {
     const millisecondsEach = BigInt(type.unit === DateUnit.DAY ? DAY : 1);
-    return (row) => timeText(BigInt(raw[row]) * millisecondsEach, 1).split(' ')[0];
+    return (row) => dateText(BigInt(raw[row]) * millisecondsEach);
   }
-  if (DataType.isDecimal(type)) return (row) => decimalText(vector.get(row) as Uint32Array, type.scale);
-  if (DataType.isFloat(type)) {
-    const spell = type.precision === Precision.DOUBLE ? String : float32Text;
-    return (row) => (Number.isNaN(vector.get(row)) ? '' : spell(vector.get(row) as number));
-  }
+  if (DataType.isDecimal(type)) return (row) => decimalText(signedOf(vector.get(row) as Uint32Array), type.scale);
+  if (DataType.isFloat(type)) return (row) => floatText(vector.get(row) as number, type.precision === Precision.DOUBLE);
   return (row) => {
     const cell = vector.get(row) as string | number | bigint | boolean | Uint8Array;
     return cell instanceof Uint8Array ? bytesText(cell) : String(cell).trim();

@@ -8,7 +8,7 @@ import { inGroups, type Groups } from './records.js';
 /** A partition answers with sums for every row of a mode, so it needs many records a row to be worth its answer. */
 const RECORDS_PER_ROW = 48;
 const USUAL_PARTITIONS = 16;
-export const LARGE_PARTITION = 1 << 22;
+const LARGE_PARTITION = 1 << 22;
 
 /** The copy of the records in which each group's are sorted by their row in `mode`. */
 export const copyFor = (mode: number): string => `groups-by-${mode}`;

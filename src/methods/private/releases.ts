@@ -40,7 +40,7 @@ export interface Sensitivity {
  * two right-hand sides may be opposed, but two Gram matrices are at worst orthogonal. Cutting both to the grid moves
  * their difference by less than a unit in each of their `cells`.
  */
-export function sensitivityOf(term: 'added' | 'replaced', grid: number, cells: number): Sensitivity {
+function sensitivityOf(term: 'added' | 'replaced', grid: number, cells: number): Sensitivity {
   return term === 'added' ? { gram: grid, side: grid } : { gram: Math.SQRT2 * grid + Math.sqrt(cells), side: 2 * grid };
 }
 

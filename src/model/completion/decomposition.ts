@@ -1,5 +1,6 @@
 // A factorization as one plain CP or Tucker tensor. The mean and biases become further components, since other tools
 // have no place for them.
+import { stridesOf } from '../../tensor/dense.js';
 import type { Decomposition, ModelArray } from '../model.js';
 import { firstIndex, spanOf } from './complete.js';
 import type { Factorization } from './factorization.js';
@@ -64,7 +65,7 @@ function asTucker(factorization: Factorization): Decomposition {
   const { modes, mean, biases, ranks, core } = factorization;
   const added = biases ? 2 : Number(mean !== 0);
   const shape = ranks.map((rank) => rank + added);
-  const strides = shape.map((_, mode) => shape.slice(mode + 1).reduce((stride, length) => stride * length, 1));
+  const strides = stridesOf(shape);
   const values = new Float64Array(strides[0] * shape[0]);
   core!.forEach((value, cell) => {
     let [place, rest] = [0, cell];

@@ -1,4 +1,5 @@
 // What a factorization says, for a person to read.
+import { stridesOf } from '../../tensor/dense.js';
 import type { Labels } from '../../tensor/entries.js';
 import type { Section, TableSection } from '../sections.js';
 import { formatNumber } from '../summary.js';
@@ -89,7 +90,7 @@ function coreTable(factorization: Factorization): TableSection[] {
   const { core, ranks, modes } = factorization;
   if (!core) return [];
   const grams = ranks.map((_, mode) => factorGram(factorization, mode));
-  const strides = ranks.map((_, mode) => ranks.slice(mode + 1).reduce((stride, rank) => stride * rank, 1));
+  const strides = stridesOf(ranks);
   const columnsOf = (cell: number): number[] => ranks.map((rank, mode) => Math.floor(cell / strides[mode]) % rank);
   const strengthOf = (cell: number): number =>
     columnsOf(cell).reduce(

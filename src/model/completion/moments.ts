@@ -1,4 +1,5 @@
 // What a typical row of a mode looks like.
+import { sizeOf } from '../../tensor/dense.js';
 import type { Factorization } from './factorization.js';
 
 /** Rows count in proportion to their entries, or all alike where the counts are withheld. */
@@ -33,11 +34,9 @@ export function factorGram(factorization: Factorization, mode: number): Float64A
   return gram;
 }
 
-const product = (lengths: readonly number[]): number => lengths.reduce((total, length) => total * length, 1);
-
 /** Calls back with the first cell and the stride of each of the core's fibres along a mode. */
 function forEachFibre(ranks: readonly number[], mode: number, visit: (start: number, stride: number) => void): void {
-  const [stride, size] = [product(ranks.slice(mode + 1)), product(ranks)];
+  const [stride, size] = [sizeOf(ranks.slice(mode + 1)), sizeOf(ranks)];
   for (let block = 0; block < size; block += stride * ranks[mode]) {
     for (let start = block; start < block + stride; start++) visit(start, stride);
   }

@@ -1,12 +1,11 @@
 // Streams an answer into a file whose ending tells the format.
 import { createWriteStream } from 'node:fs';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { writeFile } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import * as arrow from 'apache-arrow';
 import { InputError } from '../../errors.js';
+import { WorkingFolder } from '../../io/working-copy.js';
 import { labelVector } from '../array-file.js';
 import { toCsv, type CsvStyle } from '../csv.js';
 import type { Rows } from '../model.js';
@@ -56,7 +55,8 @@ function sqlType(rows: Rows, column: number, style: RowStyle): string {
 
 /** DuckDB writes the Parquet, from a CSV file beside it, so that neither is ever whole in memory. */
 async function saveParquet(batches: Batches, path: string, style: RowStyle): Promise<void> {
-  const { DuckDBInstance, quotedIdentifier, quotedString } = await import('@duckdb/node-api');
+  const { quotedIdentifier, quotedString } = await import('@duckdb/node-api');
+  const { connect, sqlPath } = await import('../../io/table/duckdb.js');
   let [types, names] = ['', ''];
   async function* numbered(): AsyncGenerator<Rows> {
     for await (const rows of batches) {
@@ -67,23 +67,16 @@ async function saveParquet(batches: Batches, path: string, style: RowStyle): Pro
       yield rows;
     }
   }
-  const folder = await mkdtemp(join(tmpdir(), 'lacuna-'));
-  const database = await DuckDBInstance.create(':memory:', {
-    autoinstall_known_extensions: 'false',
-    temp_directory: folder,
-  });
+  const folder = new WorkingFolder();
   try {
-    const text = join(folder, 'rows.csv');
+    const text = await folder.file('rows.csv');
     await writeFile(text, toCsv(numbered()));
-    const connection = await database.connect();
-    const dialect = `auto_detect = false, header = true, delim = ',', quote = '"', escape = '"'`;
-    const rows = `SELECT ${names} FROM read_csv(${quotedString(text)}, ${dialect}, columns = {${types}})`;
-    await connection
-      .run(`COPY (${rows}) TO ${quotedString(path)} (FORMAT parquet, COMPRESSION zstd)`)
-      .finally(() => connection.closeSync());
+    const dialect = `auto_detect = false, header = true, hive_partitioning = false, delim = ',', quote = '"', escape = '"', new_line = '\\n'`;
+    const rows = `SELECT ${names} FROM read_csv(${sqlPath(text)}, ${dialect}, columns = {${types}})`;
+    const { connection, close } = await connect(await folder.path());
+    await connection.run(`COPY (${rows}) TO ${quotedString(path)} (FORMAT parquet, COMPRESSION zstd)`).finally(close);
   } finally {
-    database.closeSync();
-    await rm(folder, { recursive: true, force: true });
+    await folder.remove();
   }
 }
 

@@ -1,5 +1,5 @@
 // Heat maps and pictures, as PNG images inside the page.
-import { crc32, deflateSync } from 'node:zlib';
+import { PNG } from 'pngjs';
 import type { HeatMapSection, PicturesSection } from '../sections.js';
 import { formatNumber } from '../summary.js';
 import { extent, markup, shorten, spread, type Markup } from './markup.js';
@@ -7,6 +7,7 @@ import { extent, markup, shorten, spread, type Markup } from './markup.js';
 const MAX_SIDE = 240;
 const MAX_ROW_LABELS = 16;
 const MAX_PICTURES = 64;
+const RGB = 2;
 
 type Colour = readonly number[];
 
@@ -16,32 +17,14 @@ const [NEGATIVE, ZERO, POSITIVE]: Colour[] = [
   [29, 78, 216],
 ];
 
-function chunk(type: string, data: Uint8Array): Buffer {
-  const bytes = Buffer.alloc(data.length + 12);
-  bytes.writeUInt32BE(data.length);
-  bytes.write(type, 4);
-  bytes.set(data, 8);
-  bytes.writeUInt32BE(crc32(bytes.subarray(4, -4)), data.length + 8);
-  return bytes;
-}
-
 function pngAddress(height: number, width: number, colourAt: (row: number, column: number) => Colour): string {
-  // Each line starts with a zero byte: it is not filtered.
-  const lines = new Uint8ClampedArray(height * (1 + 3 * width));
+  const pixels = new Uint8ClampedArray(3 * height * width);
   for (let row = 0; row < height; row++) {
-    for (let column = 0; column < width; column++)
-      lines.set(colourAt(row, column), row * (1 + 3 * width) + 1 + 3 * column);
+    for (let column = 0; column < width; column++) pixels.set(colourAt(row, column), 3 * (row * width + column));
   }
-  const header = Buffer.from([0, 0, 0, 0, 0, 0, 0, 0, 8, 2, 0, 0, 0]);
-  header.writeUInt32BE(width);
-  header.writeUInt32BE(height, 4);
-  const signature = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
-  const chunks = [
-    chunk('IHDR', header),
-    chunk('IDAT', deflateSync(new Uint8Array(lines.buffer))),
-    chunk('IEND', Buffer.alloc(0)),
-  ];
-  return `data:image/png;base64,${Buffer.concat([signature, ...chunks]).toString('base64')}`;
+  const image = { height, width, data: Buffer.from(pixels.buffer) } as PNG;
+  const bytes = PNG.sync.write(image, { colorType: RGB, inputColorType: RGB, inputHasAlpha: false, filterType: 0 });
+  return `data:image/png;base64,${bytes.toString('base64')}`;
 }
 
 /** A heat map ready to show. Its colours run from −limit to limit, and its labels are spread evenly down its side. */

@@ -6,6 +6,7 @@ import { DateDay, Float32, Table, tableToIPC, TimestampMillisecond, vectorFromAr
 import { describe, expect, test } from 'vitest';
 import { detectFormat } from '../../../src/io/formats.js';
 import { openTable } from '../../../src/io/table/open-table.js';
+import { readSplitParquet } from '../../../src/io/table/parquet-split.js';
 import { Random } from '../../../src/random.js';
 import { fileWriter, loadBlocks, refusalOf, rowsOf } from '../../support/entries.js';
 import { publicData, temporaryFolder } from '../../support/files.js';
@@ -37,8 +38,23 @@ test('Parquet and Arrow spell their labels alike', async () => {
   const query = `from (values (9007199254740993, 'a rather long name', 0.1::float, date '2024-02-29', timestamp '2024-02-29 22:30:00.25', 1.5),
     (2, null, 2, date '1969-12-31', timestamp '1969-12-31 23:59:59', null))`;
   expect(await rowsOf(await parquet('a[1].parquet', query))).toEqual(expected);
+  const other = await readSplitParquet(join(folder, 'a[1].parquet'), [0, 1, 2, 3, 4], 5).next();
+  expect(other.value.texts).toEqual([0, 1, 2, 3, 4].map((column) => expected.map((row) => row[column])));
+  expect(other.value.values).toEqual(['1.5', '']);
   for (const form of ['file', 'stream'])
     expect(await rowsOf(write('unnamed', tableToIPC(arrowTable, form)))).toEqual(expected);
+});
+
+test('the reader of split byte streams keeps long decimals, and the order of row groups past a nested column', async () => {
+  const query = `select [{a: 1, b: 2}] nested, (-10000000000000000000000 - range::hugeint)::decimal(30, 2) id, time '10:30:00.5' clock,
+  timestamptz '2024-02-29 22:30:00+00' instant, range % 2 = 0 even from range(5000)`;
+  const path = await parquet('groups.parquet', query, ', row_group_size 2048');
+  const rows = [];
+  for await (const { texts, values } of readSplitParquet(path, [1, 2, 3], 4)) {
+    values.forEach((value, row) => rows.push([...texts.map((column) => column[row]), value]));
+  }
+  expect(rows).toEqual(await rowsOf(path, { modes: ['id', 'clock', 'instant'], value: 'even' }));
+  expect(rows[4999]).toEqual(['-10000000000000000004999.00', '10:30:00.5', '2024-02-29 22:30:00+00', 0]);
 });
 
 test('a bad value in Parquet is named by its row', async () => {
@@ -116,14 +132,12 @@ describe('the sample files of other projects', () => {
   test('Parquet files give every flat column in full', async (context) => {
     const source = publicData(context, 'formats/parquet');
     for (const name of readdirSync(source)) {
-      // DuckDB splits byte streams for floats and doubles only, which these columns are.
       if (name.startsWith('byte_stream_split_extended')) {
-        const rows = await rowsOf(join(source, name), {
-          modes: ['float_plain', 'float_byte_stream_split'],
-          value: 'double_byte_stream_split',
-        });
-        expect(rows.filter(([plain, split, value]) => plain === split && value > 0)).toHaveLength(200);
-        expect(await refusalOf(columnsOf(join(source, name)))).toMatch(/BYTE_STREAM_SPLIT/);
+        // Each column has a plain twin. Read apart, those go through DuckDB, and the split ones through hyparquet.
+        const sides = [0, 1].map((side) => columnsOf(join(source, name), (column) => column % 2 === side));
+        const [plain, split] = (await Promise.all(sides)).map((columns) => [...columns.values()]);
+        expect([plain.length, split[0].length]).toEqual([7, 200]);
+        expect(split).toEqual(plain);
         continue;
       }
       const reference = await connection.runAndReadAll(`from '${join(source, name)}'`);

@@ -236,7 +236,12 @@ describe('modes', () => {
 
   test('labels that only look alike are pointed out', async () => {
     const { notes } = await load(write('alike.csv', 'a,b,v\nNew York,1,1\nNew\u00a0York,1,1\n'));
-    expect(notes.join()).toMatch(/two spellings of "New York"/);
+    expect(notes.join()).toMatch(/two spellings that look alike, "New York" and/);
+    const notesOn = async (...labels) =>
+      (await load(write('cases.csv', `a,b,v\n${labels.join(',1,1\n')},1,1\n`))).notes.join();
+    expect(await notesOn('Alien', 'Up', 'ALIEN')).toContain('"ALIEN" and "Alien"');
+    expect(await notesOn('Alien', 'Alien.')).toContain('"Alien" and "Alien."');
+    expect(await notesOn('x7Qa', 'x7qA')).not.toContain('spellings');
   });
 
   test('labels are found whether the model or the query has indices or text', () => {
