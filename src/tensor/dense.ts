@@ -1,4 +1,5 @@
 // Dense tensors, alone or in batches. Modes count from 0, and in a batch they are the modes of one sample.
+import { centerRows } from '../kernels/center-rows.js';
 import { matrix, stackRows, type Matrix } from '../linalg/matrix.js';
 
 /** Row-major plain data: the last index changes fastest. */
@@ -77,10 +78,7 @@ export function centered(
   mean: Float64Array,
   values: Float64Array = new Float64Array(x.values.length),
 ): Batch {
-  const size = tensor(x.shape, mean).values.length;
-  const source = x.values;
-  for (let at = 0; at < values.length;)
-    for (let cell = 0; cell < size; cell++, at++) values[at] = source[at] - mean[cell];
+  centerRows({ from: x.values, mean: tensor(x.shape, mean).values, to: values });
   return { ...x, values };
 }
 

@@ -30,6 +30,20 @@ struct Product {
   bool lower;
 };
 
+// Fetches memory that is wanted next, a few lines before each tile, so that the wait for it hides behind arithmetic.
+// Without it, a thin product with a large tensor spends about a third of its time waiting.
+struct Lookahead {
+  const double* next = nullptr;
+  size_t cells = 0;
+
+  void fetch(size_t share) {
+    constexpr size_t LINE = 64 / sizeof(double);
+    const size_t count = least(cells, roundUp(share, LINE));
+    for (size_t at = 0; at < count; at += LINE) __builtin_prefetch(next + at, 0, 2);
+    next += count, cells -= count;
+  }
+};
+
 template <size_t VECTORS>
 void addTile(const double* a, size_t aRow, size_t aDepth, const double* panel, size_t depth, double scale, double* c,
              size_t cRow, size_t rows, size_t columns) {
@@ -108,12 +122,16 @@ bool addVectorProduct(const Product& p, size_t top, size_t bottom, size_t left, 
   return true;
 }
 
-void addBlock(const Product& p, size_t top, size_t left) {
+void addBlock(const Product& p, size_t top, size_t left, Lookahead nextB) {
   const size_t bottom = least(top + BLOCK_ROWS, p.rows), width = least(BLOCK_COLUMNS, p.columns - left);
   if ((p.lower && left >= bottom) || addVectorProduct(p, top, bottom, left, width)) return;
   thread_local const std::unique_ptr<Workspace> workspace(new Workspace);
   double *panels = workspace->panels, *strip = workspace->strip;
   const bool packStrips = p.aDepth > 64 && width > TILE_COLUMNS;
+  const bool denseRows = p.aDepth == 1 && p.aRow == p.depth && p.depth <= BLOCK_DEPTH;
+  const size_t across = piecesOf(width, TILE_COLUMNS);
+  const size_t shareOfA = piecesOf(TILE_ROWS * p.depth, across);
+  const size_t shareOfB = piecesOf(nextB.cells, across * piecesOf(bottom - top, TILE_ROWS));
   for (size_t front = 0; front < p.depth; front += BLOCK_DEPTH) {
     const size_t depth = least(BLOCK_DEPTH, p.depth - front);
     for (size_t at = 0; at < width; at += TILE_COLUMNS) {
@@ -125,8 +143,11 @@ void addBlock(const Product& p, size_t top, size_t left) {
       if (p.lower && left >= row + rows) continue;
       const double* a = p.a + row * p.aRow + front * p.aDepth;
       if (packStrips) pack<TILE_ROWS>(strip, a, p.aRow, p.aDepth, rows, depth);
+      Lookahead nextA;
+      if (denseRows) nextA = {a + rows * p.aRow, least(TILE_ROWS, p.rows - row - rows) * p.depth};
       for (size_t at = 0; at < width && !(p.lower && left + at >= row + rows); at += TILE_COLUMNS) {
         const size_t columns = least(TILE_COLUMNS, width - at);
+        nextA.fetch(shareOfA), nextB.fetch(shareOfB);
         (columns > DOUBLE_LANES ? addTile<TILE_VECTORS> : addTile<1>)(
             packStrips ? strip : a, packStrips ? 1 : p.aRow, packStrips ? TILE_ROWS : p.aDepth, panels + at * depth,
             depth, p.scale, p.c + row * p.cRow + left + at, p.cRow, rows, columns);
@@ -163,6 +184,7 @@ KERNEL(gemm) {
   const size_t runs = least(least(length, worthwhile), !summed ? 64 : blocks > 2 ? 1 : MOST_PARTIAL_SUMS);
   const size_t cells = rows * columns;
   const std::unique_ptr<double[]> partial(summed && runs > 1 ? new double[(runs - 1) * cells]() : nullptr);
+  const bool denseBatches = bBatch == depth * columns && bBatch <= BLOCK_DEPTH * BLOCK_COLUMNS;
 
   const auto runTask = [&](size_t task) {
     const size_t run = task / blocks, block = task % blocks;
@@ -177,7 +199,9 @@ KERNEL(gemm) {
     for (size_t batch = first; batch < end; batch++) {
       Product one = part;
       one.a += batch * aBatch, one.b += batch * bBatch, one.c += batch * cBatch;
-      addBlock(one, block / across * BLOCK_ROWS, block % across * BLOCK_COLUMNS);
+      Lookahead nextB;
+      if (batch < last && denseBatches) nextB = {one.b + bBatch, bBatch};
+      addBlock(one, block / across * BLOCK_ROWS, block % across * BLOCK_COLUMNS, nextB);
     }
   };
   if (worthwhile > 1) parallelFor(runs * blocks, runTask);

@@ -6,7 +6,7 @@ import { blurred, derivative } from '../../../../src/methods/subspace/filters.js
 import { Network } from '../../../../src/methods/subspace/networks/network.js';
 import { warped } from '../../../../src/methods/subspace/registration/views.js';
 import { Random } from '../../../../src/random.js';
-import { sampleOf } from '../../../../src/samples/index.js';
+import { centered, sampleOf } from '../../../../src/samples/index.js';
 import { expectClose, normalMatrix } from '../../../support/matrices.js';
 import { normalBatch } from '../../../support/samples.js';
 
@@ -27,6 +27,11 @@ const computations = {
       gradient,
     );
     return [loss, ...gradient];
+  },
+  // More than one task's cells, in rows that no vector divides, and in place.
+  centring(random) {
+    const x = normalBatch(random, 1100, [31]);
+    return centered(x, noise(random, [31]).values, x.values).values;
   },
   filters: (random) => [
     ...blurred(noise(random, [3, 13, 9]), 1.5).values,
