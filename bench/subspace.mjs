@@ -1,14 +1,13 @@
 // The subspace methods beside their papers' figures. Public data is found through LACUNA_TEST_DATA, and a Python with
 // NumPy through PYTHON.
 //
-//   node bench/subspace.mjs [coil] [mnist] [faces] [subspaces] [prota] [projections] [registration] [numpy] [scaling]
-//                           [--runs N] [--methods A,B]
+//   node bench/subspace.mjs [NAME...] [--runs N] [--methods A,B]
 import { parseArgs } from 'node:util';
-import { projections, prota, registration } from './subspace/recovery.mjs';
-import { coil, faces, mnist, subspaces } from './subspace/recognition.mjs';
+import { projections, prota, registration, umpca } from './subspace/recovery.mjs';
+import { coil, faces, mnist, objects, subspaces } from './subspace/recognition.mjs';
 import { numpy, scaling } from './subspace/speed.mjs';
 
-const benchmarks = { coil, mnist, faces, subspaces, prota, projections, registration, numpy, scaling };
+const benchmarks = { coil, objects, mnist, faces, subspaces, prota, umpca, projections, registration, numpy, scaling };
 const { values, positionals } = parseArgs({
   options: { runs: { type: 'string', default: '10' }, methods: { type: 'string' } },
   allowPositionals: true,

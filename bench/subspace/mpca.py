@@ -35,10 +35,9 @@ def fit():
     return float(np.sqrt(1 - scatter.sum() / np.vdot(x, x)))
 
 
-wall, processor = [], []
+wall = []
 for _ in range(runs):
-    began = time.perf_counter(), time.process_time()
+    began = time.perf_counter()
     error = fit()
-    wall.append(time.perf_counter() - began[0])
-    processor.append(time.process_time() - began[1])
-print(json.dumps({"wall": min(wall), "processor": min(processor), "relativeError": error}))
+    wall.append(time.perf_counter() - began)
+print(json.dumps({"wall": min(wall), "relativeError": error}))

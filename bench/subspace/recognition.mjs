@@ -1,11 +1,11 @@
 import { accuracy, nearestNeighbours } from '../../dist/src/learning/index.js';
 import * as la from '../../dist/src/linalg/index.js';
 import { loadMethod } from '../../dist/src/methods/registry.js';
-import { learntMatrices, learntMatrix, project } from '../../dist/src/samples/index.js';
+import { learntMatrices, project } from '../../dist/src/samples/index.js';
 import { archive, fit, mean, publicData, range, readAll, report } from '../decompositions/support.mjs';
-import { randomSplit, split } from './splits.mjs';
+import { featuresOf, randomSplit, split, timedFit } from './support.mjs';
 
-const COUNTS = [5, 10, 15, 20, 25, 32, 40, 50, 70, 100, 140, 200, 300];
+const COUNTS = [5, 10, 15, 20, 25, 32, 40, 50, 70, 100, 140, 200, 300, 600];
 
 /** Published accuracies for 2, 5 and 10 training images of each object, and our settings within the paper's ranges. */
 const COIL = {
@@ -22,48 +22,67 @@ const COIL = {
   },
 };
 
-/** In percent, for each of COUNTS best features by Fisher score. */
-async function accuracyByCount(model, training, test) {
-  const batches = await model.answer('transform', archive(test));
-  const features = la.stackRows(batches.map(({ columns }) => la.fromColumns(columns)));
-  const [queries, gallery] = [
-    la.selectColumns(features, model.arrays['gallery-features'].values),
-    learntMatrix(model, 'gallery'),
-  ];
+/** In percent: the nearest neighbour's accuracy on each of COUNTS first features, in the given order. */
+function accuracyByCount(sides, order) {
+  const [training, test] = sides;
   return COUNTS.map((count) => {
-    const [own, known] = [queries, gallery].map((rows) => la.sliceColumns(rows, 0, Math.min(count, rows.columns)));
-    return (
-      100 *
-      accuracy(
-        test.y,
-        Array.from(nearestNeighbours(own, known, 1).indices, (item) => training.y[item]),
-      )
-    );
+    const [gallery, queries] = sides.map(({ features }) => la.selectColumns(features, order.slice(0, count)));
+    const found = Array.from(nearestNeighbours(queries, gallery, 1).indices, (item) => training.y[item]);
+    return 100 * accuracy(test.y, found);
   });
 }
 
-// As in the paper, the figure is the mean over random splits at the best number of features.
-export async function coil(runs, methods = Object.keys(COIL)) {
+const meanCurve = (curves) => COUNTS.map((_, at) => mean(curves.map((curve) => curve[at])));
+
+/** Calls `measure` with each method and number of training images, and the paths and classes of that number's splits. */
+async function overCoil(runs, methods, measure) {
   const samples = await readAll(publicData('coil20.npz'));
-  for (const name of methods) {
-    for (const [column, each] of [2, 5, 10].entries()) {
-      const [curves, seconds] = [[], []];
-      for (const run of range(runs)) {
-        const [training, test] = randomSplit(samples, each, 100 + run);
-        const path = archive(training);
-        const model = await fit(name, path, {
-          features: COUNTS.at(-1),
-          ...(await COIL[name].options(path, training.y.length)),
-        });
-        curves.push(await accuracyByCount(model, training, test));
-        seconds.push(model.seconds);
-      }
-      const means = COUNTS.map((_, at) => mean(curves.map((curve) => curve[at])));
-      const best = { ours: Math.max(...means), paper: COIL[name].paper[column], features: COUNTS[la.argMax(means)] };
-      report(`COIL-20, ${name}, ${each} each`, { ...best, 'with all features': means.at(-1), seconds: mean(seconds) });
-    }
+  for (const [column, each] of [2, 5, 10].entries()) {
+    const splits = range(runs).map((run) =>
+      randomSplit(samples, each, 100 + run).map((side) => ({ path: archive(side), y: side.y })),
+    );
+    for (const name of methods)
+      report(`COIL-20, ${name}, ${each} each`, { ...(await measure(name, splits)), paper: COIL[name].paper[column] });
   }
 }
+
+// As in the paper, the figure is the mean over random splits at the best number of features, ranked by Fisher score.
+export const coil = (runs, methods = Object.keys(COIL)) =>
+  overCoil(runs, methods, async (name, splits) => {
+    const [ranked, unranked] = [[], []];
+    for (const sides of splits) {
+      const [{ path, y }] = sides;
+      const model = await fit(name, path, { features: COUNTS.at(-1), ...(await COIL[name].options(path, y.length)) });
+      const encoded = [];
+      for (const side of sides) encoded.push({ ...side, features: await featuresOf(model, side.path) });
+      const order = model.arrays['gallery-features'].values;
+      ranked.push(accuracyByCount(encoded, order));
+      unranked.push(accuracyByCount(encoded, order.toSorted()));
+    }
+    const means = meanCurve(ranked);
+    return {
+      ours: Math.max(...means),
+      features: COUNTS[la.argMax(means)],
+      'with all features': means.at(-1),
+      "in the method's own order": Math.max(...meanCurve(unranked)),
+    };
+  });
+
+/** The same splits with no option given, so that nothing is chosen by the test images. */
+export const objects = (runs, methods = Object.keys(COIL)) =>
+  overCoil(runs, methods, async (name, splits) => {
+    const found = [];
+    for (const sides of splits)
+      found.push(
+        (
+          await scored(
+            name,
+            sides.map(({ path }) => path),
+          )
+        ).accuracy,
+      );
+    return { ours: mean(found) };
+  });
 
 async function scored(name, [training, test], options = {}) {
   const model = await fit(name, training, options);
@@ -75,18 +94,27 @@ const halves = async (name, isTraining) => split(await readAll(publicData(name))
 const digits = () => halves('mnist-10k.npz', (sample) => sample < 8000);
 const isEvenNumbered = (sample) => sample % 2 === 1;
 
-export async function mnist() {
-  const files = await digits();
-  const networks = [
-    ['tfnn', { tolerance: 0 }],
-    ['tfnn', { rank: 20 }],
-    ['tfnn', { nextLayers: ['20x20'] }],
-    ['ctfnn', {}],
-    ['ctfnn', { maps: [8, 8] }],
-  ];
-  for (const [name, options] of networks) {
-    const { accuracy, ...cost } = await scored(name, files, options);
-    report(`MNIST, ${name} ${JSON.stringify(options)}`, { error: 100 - accuracy, ...cost });
+/** Published errors, from 60,000 training images. */
+const NETWORKS = {
+  tfnn: { paper: 1.75, flags: '--method tfnn' },
+  'tfnn-20': { paper: 2.05, flags: '--method tfnn --rank 20' },
+  'tfnn-40-20': { paper: 1.67, flags: '--method tfnn --next-layers 20x20' },
+  ctfnn: { paper: 0.84, flags: '--method ctfnn' },
+  'ctfnn-8-8': { paper: 0.77, flags: '--method ctfnn --maps 8,8' },
+};
+
+/** Through the command, on two workers. The seconds are its whole wall time. */
+export async function mnist(_, methods = Object.keys(NETWORKS)) {
+  const [training, test] = await digits();
+  for (const name of methods) {
+    const { paper, flags } = NETWORKS[name];
+    const { testAccuracy, iterations, seconds } = timedFit(
+      training,
+      `${flags} --workers 2 --threads 1`,
+      '--test',
+      test,
+    );
+    report(`MNIST, ${name}`, { error: 100 * (1 - testAccuracy), paper, epochs: iterations, seconds });
   }
 }
 

@@ -3,6 +3,7 @@ import { mapOf, motionsOf } from '../../dist/src/methods/subspace/registration/m
 import { Random } from '../../dist/src/random.js';
 import { batchOf, learntMatrices } from '../../dist/src/samples/index.js';
 import { archive, fit, mean, publicData, range, readAll, report, support } from '../decompositions/support.mjs';
+import { featuresOf } from './support.mjs';
 
 const ARC_LENGTHS = { 0: 0.69, 10: 0.04, 20: 1.17e-2, 50: 3.58e-4, 100: 1.16e-6 };
 
@@ -23,6 +24,25 @@ export async function prota(runs) {
     }
     report(`arc length at ${decibels} dB`, { prota: mean(ours), worst: Math.max(...ours), paper, mpca: mean(tucker) });
   }
+}
+
+/** Three planted patterns with independent scores, which therefore correlate a little by chance. */
+export async function umpca(runs) {
+  const worst = [];
+  for (const run of range(runs)) {
+    const random = new Random(run);
+    const scores = la.matrixOf(2000, 3, (_, pattern) => [5, 3, 2][pattern] * random.normal());
+    const factors = [8, 7, 6].map((length) => support.orthonormal(random, length, 3));
+    const path = archive({ x: support.withNoise(random, support.mixtures(scores, factors), 0.1) });
+    const features = await featuresOf(await fit('umpca', path, { rank: 3 }), path);
+    const cosines = la.timesTranspose(...[scores, features].map((side) => la.normalizeRows(la.transpose(side))));
+    worst.push(Math.min(...[0, 1, 2].map((pattern) => la.largestMagnitude(la.rowOf(cosines, pattern)))));
+  }
+  report('the least correlation of a planted score with its feature', {
+    mean: mean(worst),
+    lowest: Math.min(...worst),
+    'runs above 0.95': worst.filter((correlation) => correlation > 0.95).length,
+  });
 }
 
 export async function projections(runs) {
@@ -51,9 +71,7 @@ async function angleErrors(title, shape, angles, options) {
   });
   for (const settings of [{ refinements: 0 }, { refinements: 0, equations: 'paths' }, {}]) {
     const model = await fit('local-linear-registration', archive({ x: image() }), { ...options, ...settings });
-    const found = la.stackRows(
-      (await model.answer('transform', templates)).map(({ columns }) => la.fromColumns(columns)),
-    );
+    const found = await featuresOf(model, templates);
     const errors = angles.flat().map((angle, at) => Math.abs(found.values[at] - angle));
     report(`${title} ${JSON.stringify(settings)}`, { 'mean error': mean(errors), worst: Math.max(...errors) });
   }

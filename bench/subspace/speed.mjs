@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { availableKernelSets, useKernelSet } from '../../dist/src/kernels/kernel-set.js';
 import { createJob } from '../../dist/src/methods/job.js';
@@ -7,8 +6,11 @@ import { argsOf, createShard } from '../../dist/src/methods/round.js';
 import { train } from '../../dist/src/methods/train.js';
 import { sliceBatch } from '../../dist/src/samples/index.js';
 import { archive, fit, publicData, range, readAll, report, support } from '../decompositions/support.mjs';
+import { timed, timedFit } from './support.mjs';
 
 const SWEEPS = 3;
+/** In each turn, so that both sides are warm. */
+const FITS = 3;
 
 /** Runs steps with none of the copying and checking that the tests' executor does. */
 function plainExecutor(blocks) {
@@ -19,41 +21,43 @@ function plainExecutor(blocks) {
   };
 }
 
-// Both sides start from the images in memory, and the best of the runs counts.
+const peerScript = fileURLToPath(new URL('mpca.py', import.meta.url));
+
+async function timeInMemory(method, { job, groups }) {
+  const began = performance.now();
+  const { metrics } = await train(
+    method,
+    createJob(plainExecutor(groups.get('samples')), job.options, job.data, () => {}),
+  );
+  return { ...metrics, seconds: (performance.now() - began) / 1000 };
+}
+
+// The two sides take turns, and the best time of each counts. A fit starts from the images in memory; a command also
+// starts its runtime and reads the file.
 export async function numpy(runs) {
   if (!process.env.PYTHON) throw new Error('set PYTHON to an interpreter that has NumPy');
-  const [source, method] = [publicData('orl-faces-112x92.npz'), await loadMethod('mpca')];
-  const { job, groups } = await support.localJob(method, archive({ x: (await readAll(source)).x }), {
-    maxIterations: SWEEPS,
-    tolerance: 0,
-  });
+  const method = await loadMethod('mpca');
+  const path = archive({ x: (await readAll(publicData('orl-faces-112x92.npz'))).x });
+  const loaded = await support.localJob(method, path, { maxIterations: SWEEPS, tolerance: 0 });
   for (const threads of [1, 2]) {
     useKernelSet(availableKernelSets()[0], threads);
-    const ours = { wall: Infinity, processor: Infinity };
+    const peer = (fits) =>
+      timed(process.env.PYTHON, [peerScript, path, SWEEPS, fits], { OPENBLAS_NUM_THREADS: threads });
+    const flags = `--method mpca --max-iterations ${SWEEPS} --tolerance 0 --workers 1 --threads ${threads}`;
+    const best = {};
+    const record = (name, seconds) => (best[name] = Math.min(best[name] ?? Infinity, seconds));
     for (let run = 0; run < runs; run++) {
-      const [began, used] = [performance.now(), process.cpuUsage()];
-      const { metrics } = await train(
-        method,
-        createJob(plainExecutor(groups.get('samples')), job.options, job.data, () => {}),
-      );
-      const { user, system } = process.cpuUsage(used);
-      ours.wall = Math.min(ours.wall, (performance.now() - began) / 1000);
-      ours.processor = Math.min(ours.processor, (user + system) / 1e6);
-      ours.relativeError = metrics.relativeError;
+      const theirs = peer(FITS);
+      record('NumPy fit', theirs.wall);
+      for (let at = 0; at < FITS; at++) {
+        const ours = await timeInMemory(method, loaded);
+        if (Math.abs(theirs.relativeError - ours.relativeError) > 1e-9) throw new Error('the two models differ');
+        record('our fit', ours.seconds);
+      }
+      record('NumPy command', peer(1).seconds);
+      record('our command', timedFit(path, flags).seconds);
     }
-    const script = fileURLToPath(new URL('mpca.py', import.meta.url));
-    const peer = JSON.parse(
-      execFileSync(process.env.PYTHON, [script, source, SWEEPS, runs], {
-        env: { ...process.env, OPENBLAS_NUM_THREADS: threads },
-      }),
-    );
-    if (Math.abs(peer.relativeError - ours.relativeError) > 1e-9) throw new Error('the two models differ');
-    report(`mpca, ${threads} threads, seconds`, {
-      ours: ours.wall,
-      NumPy: peer.wall,
-      'ours (processor)': ours.processor,
-      'NumPy (processor)': peer.processor,
-    });
+    report(`mpca, ${threads} threads, seconds`, best);
   }
   useKernelSet(availableKernelSets()[0]);
 }
