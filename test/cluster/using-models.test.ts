@@ -4,9 +4,13 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { loadModel } from '../../cli/index.js';
+import { Random } from '../../src/random.js';
 import { openPage } from '../support/browser.js';
 import { fitOf, reaches, startCluster } from '../support/cluster.js';
+import { expectClose } from '../support/matrices.js';
+import { writeNpz } from '../support/numpy.js';
 import { runLacuna, until } from '../support/processes.mjs';
+import { normalBatch } from '../support/samples.js';
 
 const env = { LACUNA_TOKEN: 'full-access', LACUNA_READ_TOKEN: 'watching' };
 const MARKUP = '<img src=x onerror="document.title=1">';
@@ -50,6 +54,20 @@ describe("a finished job's model", () => {
     await local.export(join(cluster.folder, 'local.npz'));
     const response = await fetch(`${url}/v1/jobs/${id}/export.npz`, { headers: { authorization: 'Bearer watching' } });
     expect(Buffer.from(await response.arrayBuffer())).toEqual(readFileSync(join(cluster.folder, 'local.npz')));
+  });
+
+  test('rebuilds samples, if it is a model of samples', async () => {
+    const x = normalBatch(new Random(1), 4, [3, 2]);
+    await client.putDataset('samples', writeNpz(join(cluster.folder, 'samples.npz'), { x }));
+    const samples = { location: 'dataset:samples' };
+    const job = await client.submit({ method: 'mpca', options: { energy: 1 }, input: samples });
+    await client.wait(job.id);
+    const [header, ...lines] = (await text(await client.csv(job.id, 'reconstruct', { data: samples })))
+      .trim()
+      .split('\n');
+    expect(header).toBe('cell_0_0,cell_0_1,cell_1_0,cell_1_1,cell_2_0,cell_2_1');
+    expectClose(lines.join().split(',').map(Number), x.values);
+    await expect(client.csv(id, 'reconstruct', { data })).rejects.toThrow(/has no "reconstruct"/);
   });
 
   test('folds in an uploaded history, and gives intervals', async () => {

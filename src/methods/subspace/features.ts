@@ -4,7 +4,6 @@ import {
   columnSums,
   descendingOrder,
   hadamard,
-  scaleRows,
   selectColumns,
   sliceColumns,
   stackRows,
@@ -22,7 +21,8 @@ import {
 import type { Job, Step } from '../method.js';
 import { distance, gallerySections, matcher, withGallery, type GalleryParameters, type Matching } from './gallery.js';
 import { defineModelStep, modelRound, vectorArray, withArrays, type Fitted, type SampleModel } from './model-step.js';
-import { classDeviations, classSums } from './scatter.js';
+import { reconstructionScore } from './reconstruction.js';
+import { classDeviations, classSums, weightedMeans } from './scatter.js';
 
 export const USUAL_FEATURES = 200;
 /** Galleries are tried with ever fewer features, by this factor and down to this number. */
@@ -41,7 +41,7 @@ export const recognitionOptions = {
   distance,
 };
 
-type Recognition = z.infer<z.ZodObject<typeof recognitionOptions>>;
+export type Recognition = z.infer<z.ZodObject<typeof recognitionOptions>>;
 
 /** A row of features for each sample. */
 export type Encoder<Parameters> = (model: Fitted<Parameters>) => (x: Batch) => Matrix;
@@ -62,18 +62,15 @@ export interface FeatureModel<Parameters> {
   recognise(job: SampleJob, model: SampleModel<Parameters>, matching: Matching): Promise<SampleModel<Parameters>>;
   /** Where the data has classes, keeps a gallery of the best features by Fisher score. */
   recogniseByBest(job: Job<Recognition, SampleData>, model: SampleModel<Parameters>): Promise<SampleModel<Parameters>>;
+  /** `evaluate` scores the classes if the model has any, and otherwise its reconstruction. */
   abilities(model: ModelData, describe: (model: Fitted<Parameters>) => Section[], more?: SampleFunctions): Abilities;
 }
 
 function fisherScores(sums: Matrix, energy: Float64Array, { classCounts, count }: SampleData): Float64Array {
   if (classCounts.length < 2 || classCounts.length === count) return new Float64Array(energy.length);
   const deviations = classDeviations(sums, classCounts);
-  const ofMeans = columnSums(
-    scaleRows(
-      hadamard(sums, sums),
-      classCounts.map((size) => 1 / size),
-    ),
-  );
+  const means = weightedMeans(sums, classCounts);
+  const ofMeans = columnSums(hadamard(means, means));
   return columnSums(hadamard(deviations, deviations)).map((between, feature) => {
     const within = Math.max(energy[feature] - ofMeans[feature], 1e-14 * energy[feature]);
     return within > 0 ? between / within : 0;
@@ -109,10 +106,9 @@ export function featureModel<Parameters>(encoder: Encoder<Parameters>): FeatureM
       return withGallery(model, await galleryOf(job, model), job.data.labels, matching);
     },
     async recogniseByBest(job, model) {
-      const {
-        options: { features, distance },
-        data,
-      } = job;
+      const [{ features, distance }, { data }] = [job.options, job];
+      if (data.classCounts.length === 1)
+        job.notify(`the samples have a single class, "${data.schema.classes[0]}", so the model will not predict`);
       if (data.classCounts.length < 2) return model;
       const best = Uint32Array.from(
         descendingOrder((await scores(job, model)).fisher).slice(0, features ?? USUAL_FEATURES),
@@ -134,6 +130,7 @@ export function featureModel<Parameters>(encoder: Encoder<Parameters>): FeatureM
       const match = matching && matcher(model);
       const classify = match && (({ x }: SampleInputs) => match(compared(model, encode(x))));
       return {
+        ...(more?.reconstruct && { evaluate: reconstructionScore(model, more.reconstruct) }),
         ...sampleAbilities(data, { transform: ({ x }) => encode(x), classify, setSize: matching?.setSize, ...more }),
         describe: () => [...describe(model), ...gallerySections(model)],
       };

@@ -1,6 +1,6 @@
 // Linear filters along one mode of an image or a volume.
-import { scaled } from '../../linalg/index.js';
 import { filterMode } from '../../kernels/images.js';
+import { scaled } from '../../linalg/index.js';
 import { slabsOf, type Tensor } from '../../samples/index.js';
 
 /** Each cell becomes a weighted sum of its neighbours along the mode. Beyond the border, the border's cell repeats. */

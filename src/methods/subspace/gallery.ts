@@ -1,22 +1,12 @@
 // Recognition by the nearest training sample, in a method's features.
 import { z } from 'zod';
 import { distancesTo, type Measure } from '../../learning/index.js';
-import {
-  add,
-  argMax,
-  columnOf,
-  matrix,
-  rowOf,
-  scale,
-  selectRows,
-  sliceColumns,
-  sliceRows,
-  type Matrix,
-} from '../../linalg/index.js';
+import { add, argMax, columnOf, matrix, selectRows, sliceColumns, sliceRows, type Matrix } from '../../linalg/index.js';
 import type { Section } from '../../model/sections.js';
-import { argMaxRows, learntMatrix, matrixArray } from '../../samples/index.js';
+import { learntMatrix, matrixArray } from '../../samples/index.js';
 import { confusionSections, withConfusion } from './confusion.js';
 import { vectorArray, withArrays, type Fitted, type SampleModel } from './model-step.js';
+import { argMinRows, rescaleRows, spreadPositions } from './rows.js';
 
 export const PLAIN_DISTANCES = ['l1', 'l2', 'angle'] as const;
 
@@ -44,12 +34,6 @@ const BLOCK_CELLS = 1 << 21;
 /** Scoring more would make the cost of a fit quadratic. */
 const MOST_PROBES = 1000;
 
-/** At most `most` positions below `count`, evenly spread. */
-export function spreadPositions(count: number, most: number): Uint32Array {
-  const taken = Math.min(count, most);
-  return new Uint32Array(taken).map((_, at) => Math.floor((at * count) / taken));
-}
-
 /** Queries × classes: the distance to the nearest sample of the class. */
 function nearestOfClasses(distances: Matrix, labels: Uint32Array, classes: number): Matrix {
   const nearest = new Float64Array(distances.rows * classes).fill(Infinity);
@@ -61,19 +45,8 @@ function nearestOfClasses(distances: Matrix, labels: Uint32Array, classes: numbe
   return matrix(distances.rows, classes, nearest);
 }
 
-/** In place: each row goes from 0 to 1, or is all 0. A class with no sample to compare stays infinitely far. */
-function rescaleRows(distances: Matrix): Matrix {
-  for (let query = 0; query < distances.rows; query++) {
-    const row = rowOf(distances, query);
-    const least = row.reduce((low, value) => Math.min(low, value));
-    const most = row.reduce((high, value) => (value < Infinity ? Math.max(high, value) : high), least);
-    row.forEach((value, label) => (row[label] = (value - least) / (most - least || 1)));
-  }
-  return distances;
-}
-
 /** From a set of queries to each class: the mean distance from either side to the nearest on the other, added. */
-export function setDistances(distances: Matrix, labels: Uint32Array, classes: number): Float64Array {
+function setDistances(distances: Matrix, labels: Uint32Array, classes: number): Float64Array {
   const [inward, counts] = [new Float64Array(classes), new Float64Array(classes)];
   labels.forEach((label, item) => {
     inward[label] += Math.min(...columnOf(distances, item));
@@ -111,14 +84,9 @@ export function matcher({
       const nearness = setDistances(distancesOf(0), labels, classes).map((value) => -value);
       return new Uint32Array(queries.rows).fill(argMax(nearness));
     }
-    if (members === 1) return argMaxRows(scale(distancesOf(0), -1)).map((item) => labels[item]);
+    if (members === 1) return argMinRows(distancesOf(0)).map((item) => labels[item]);
     const votes = searches.map((_, member) => rescaleRows(nearestOfClasses(distancesOf(member), labels, classes)));
-    return argMaxRows(
-      scale(
-        votes.reduce((a, b) => add(a, b)),
-        -1,
-      ),
-    );
+    return argMinRows(votes.reduce((a, b) => add(a, b)));
   }
 
   return (features, own) => {

@@ -1,18 +1,16 @@
 // Centring, and the scatter of features within and between classes.
 import { InputError } from '../../errors.js';
+import { columnSums, dot, gram, matrix, matrixOf, scaleRows, subtract, type Matrix } from '../../linalg/index.js';
 import {
-  addScaled,
-  dot,
-  gram,
-  matrix,
-  rowOf,
-  scaleRows,
-  columnSums,
-  matrixOf,
-  type Matrix,
-} from '../../linalg/index.js';
-import { centered, defineSampleStep, formatShape, SAMPLES } from '../../samples/index.js';
-import type { Batch, SampleData, SampleSchema, SampleShard } from '../../samples/index.js';
+  centered,
+  defineSampleStep,
+  formatShape,
+  SAMPLES,
+  type Batch,
+  type SampleData,
+  type SampleSchema,
+  type SampleShard,
+} from '../../samples/index.js';
 import type { Factors, Job } from '../method.js';
 
 /** The driver diagonalizes a matrix as long and as wide as a mode. */
@@ -58,8 +56,10 @@ export async function totalScatter(job: Job<unknown, SampleData>, mean = job.dat
 
 /** A row for each class. */
 export function classSums(features: Matrix, labels: Uint32Array, classes: number): Matrix {
-  const sums = matrix(classes, features.columns);
-  labels.forEach((label, sample) => addScaled(rowOf(sums, label), 1, rowOf(features, sample)));
+  const [{ columns, values }, sums] = [features, matrix(classes, features.columns)];
+  for (let sample = 0, from = 0; sample < labels.length; sample++) {
+    for (let to = labels[sample] * columns, end = to + columns; to < end; to++) sums.values[to] += values[from++];
+  }
   return sums;
 }
 
@@ -72,11 +72,12 @@ export function classDeviations(sums: Matrix, counts: readonly number[]): Matrix
   });
 }
 
-/** Σ y y' less this is the scatter within classes. */
-export const classMeansGram = (sums: Matrix, counts: readonly number[]): Matrix =>
-  gram(
-    scaleRows(
-      sums,
-      counts.map((count) => count ** -0.5),
-    ),
+/** Rows √count × class mean. Σ y y' less their Gram matrix is the scatter within classes. */
+export const weightedMeans = (sums: Matrix, counts: readonly number[]): Matrix =>
+  scaleRows(
+    sums,
+    counts.map((count) => count ** -0.5),
   );
+
+export const withinScatter = (products: Matrix, sums: Matrix, counts: readonly number[]): Matrix =>
+  subtract(products, gram(weightedMeans(sums, counts)));

@@ -1,5 +1,5 @@
 // What the subspace methods show of themselves.
-import { khatriRao, sliceColumns, transpose, type Matrix } from '../../linalg/index.js';
+import { khatriRao, selectColumns, sliceColumns, transpose, type Matrix } from '../../linalg/index.js';
 import type { Section } from '../../model/sections.js';
 import { batch, learntTensor, pictureSections, sampleOf, sizeOf, type Batch } from '../../samples/index.js';
 import type { Fitted } from './model-step.js';
@@ -44,6 +44,17 @@ export function rankOneSections(
   const [first, ...others] = factors.map((factor) => sliceColumns(factor, 0, count));
   const shape = factors.map(({ rows }) => rows);
   return tensorSections(title, batch(count, shape, transpose(khatriRao(first, ...others)).values), caption);
+}
+
+/** The basis of each of these cells of a core. */
+export function cellSections(title: string, factors: readonly Matrix[], cells: readonly number[][]): Section[] {
+  const bases = factors.map((factor, mode) =>
+    selectColumns(
+      factor,
+      cells.map((index) => index[mode]),
+    ),
+  );
+  return rankOneSections(title, bases, (at) => cells[at].map((index) => index + 1).join(', '));
 }
 
 export const arraySections = (title: string, model: Fitted, name: string): Section[] =>

@@ -2,41 +2,33 @@
 // Multiway Data". The first iteration is its marginal eigenvector method; later ones are MPCA's sweeps.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import {
-  add,
-  fromRows,
-  khatriRao,
-  multiply,
-  scale,
-  selectRows,
-  sliceColumns,
-  stackRows,
-  sum,
-  symmetricEigen,
-  type Matrix,
-} from '../../../linalg/index.js';
-import type { Section } from '../../../model/sections.js';
+import { add, selectRows, stackRows, sum, symmetricEigen, type Matrix } from '../../../linalg/index.js';
 import {
   argMaxRows,
   asRows,
   batch,
   formatShape,
   learntMatrices,
-  loadSamples,
   matrixArrays,
   modeGram,
   project,
   ranksWithin,
+  sampleAbilities,
+  shards,
+  tensor,
+  type SampleData,
+  type SampleInputs,
 } from '../../../samples/index.js';
-import { sampleAbilities, shards, tensor, type SampleData, type SampleInputs } from '../../../samples/index.js';
 import type { Iteration, Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
-import { confusionSections, trainingScorer } from '../confusion.js';
+import { trainingScorer } from '../confusion.js';
 import { cosineBasis } from '../fixed/matrices.js';
 import { setSize } from '../gallery.js';
+import { sampleInput } from '../input.js';
 import { defineModelStep, modelRound, sampleModel, withArrays, type Fitted, type SampleModel } from '../model-step.js';
+import { argMinRows } from '../rows.js';
 import { requireShortModes } from '../scatter.js';
-import { SHOWN, tensorSections } from '../sections.js';
+import { describe } from './describe.js';
 import { classBases, dissimilarities, similarities, unitSamples } from './scores.js';
 
 const USUAL_RANK = 3;
@@ -120,35 +112,13 @@ const scorer = trainingScorer(
   (model: Fitted) => (samples) => argMaxRows(similarities(classBases(model), unitSamples(model, samples))),
 );
 
-function describe(model: Fitted, note?: string): Section[] {
-  const [{ shape, classes }, cosines] = [model.parameters.schema, learntMatrices(model, 'cosines')];
-  const leading = classBases(model)
-    .slice(0, SHOWN)
-    .map((factors) => {
-      const [first, ...others] = factors.map((factor, mode) =>
-        sliceColumns(cosines[mode] ? multiply(cosines[mode], factor) : factor, 0, 1),
-      );
-      return khatriRao(first, ...others).values;
-    });
-  return [
-    ...tensorSections(
-      "Each class's first basis",
-      batch(leading.length, shape, fromRows(leading).values),
-      (at) => classes[at],
-    ),
-    ...confusionSections(model, note),
-  ];
-}
-
-const shared: Pick<Method<Options, SampleData, State>, 'task' | 'steps' | 'load' | 'memory' | 'start' | 'iterate'> = {
+const shared: Pick<
+  Method<Options, SampleData, State>,
+  'task' | 'steps' | 'load' | 'checkTest' | 'memory' | 'start' | 'iterate'
+> = {
   task: 'classification',
   steps: [sumClassScatters, scorer.step],
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      targets: 'classes',
-      shards: options.shards,
-      check: ({ shape }) => void sizesOf(options, shape),
-    }),
+  ...sampleInput<Options>({ targets: 'classes' }, (options, { shape }) => sizesOf(options, shape)),
   memory({ shape, classCounts, count, shardSamples, shardBytes }, options) {
     const each = 8 * sum(sizesOf(options, shape).shape.map((length) => length ** 2));
     const present = Math.min(classCounts.length, shardSamples);
@@ -222,7 +192,7 @@ export const mutualTensorSubspace: Method<z.infer<typeof mutualOptions>, SampleD
       ...sampleAbilities(data, {
         transform,
         setSize,
-        classify: (samples) => argMaxRows(scale(transform(samples), -1)),
+        classify: (samples) => argMinRows(transform(samples)),
       }),
       describe: () => describe(model, 'Single training samples, each given the class that holds most of it.'),
     };

@@ -2,53 +2,33 @@
 // Multiway Data". The fit measures what they lose.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { squaredRowNorms } from '../../../learning/index.js';
-import {
-  rowOf,
-  selectColumns,
-  selectRows,
-  squaredDistance,
-  stackRows,
-  sum,
-  transpose,
-  type Matrix,
-} from '../../../linalg/index.js';
+import { selectColumns, sum, transpose, type Matrix } from '../../../linalg/index.js';
 import type { Metrics } from '../../../model/model.js';
 import type { Section } from '../../../model/sections.js';
 import { Random } from '../../../random.js';
 import {
-  asRows,
   batch,
   expand,
   indexOf,
   learntMatrices,
-  loadSamples,
   matrixArrays,
-  project,
   ranksWithin,
   shards,
   sizeOf,
+  type SampleData,
 } from '../../../samples/index.js';
-import type { Batch, SampleData } from '../../../samples/index.js';
-import type { Job, Method } from '../../method.js';
+import type { Method } from '../../method.js';
 import { maxIterations, modeRanks, seed } from '../../options.js';
-import { featureModel, recognitionOptions, USUAL_FEATURES, type Encoder } from '../features.js';
-import {
-  defineModelStep,
-  modelRound,
-  positionsWithin,
-  sampleModel,
-  type Fitted,
-  type SampleModel,
-} from '../model-step.js';
-import { rankOneSections, SHOWN, tensorSections } from '../sections.js';
+import { featureModel, recognitionOptions, USUAL_FEATURES } from '../features.js';
+import { sampleInput } from '../input.js';
+import { sampleModel, type Fitted, type SampleModel } from '../model-step.js';
+import { cellSections, SHOWN, tensorSections } from '../sections.js';
 import { cosineBasis, randomBasis } from './matrices.js';
+import { encode, measure, measureShard, PROBES, reduce } from './reduction.js';
 
 const USUAL_LENGTH = 32;
 const SHORT_MODE = 4;
 const MOST_MATRIX_CELLS = 2 ** 25;
-/** Distances are compared among this many samples. */
-const PROBES = 64;
 
 const common = z.strictObject({
   rank: modeRanks.optional().describe(`the length to keep in each mode (default: half, and at most ${USUAL_LENGTH})`),
@@ -83,57 +63,7 @@ function sizesOf({ rank, flatten }: Options, shape: readonly number[]): [number,
   return sizes;
 }
 
-const reduce = (factors: readonly Matrix[], x: Batch): Batch =>
-  project(
-    batch(
-      x.count,
-      factors.map(({ rows }) => rows),
-      x.values,
-    ),
-    factors,
-  );
-
-const encode: Encoder<unknown> = (model) => (x) => asRows(reduce(learntMatrices(model), x));
-
 const reduced = featureModel(encode);
-
-const measureShard = defineModelStep('measure', (samples, model: Fitted, probes: Uint32Array) => {
-  const { x } = samples;
-  const features = encode(model)(x);
-  const own = positionsWithin(samples, probes);
-  return {
-    norms: squaredRowNorms(asRows(x)),
-    keptNorms: squaredRowNorms(features),
-    probes: selectRows(asRows(x), own),
-    keptProbes: selectRows(features, own),
-  };
-});
-
-const meanOf = (values: readonly number[]): number => sum(values) / (values.length || 1);
-
-/** `energyLoss` is the mean share of a sample's squared norm that is lost, and `distortion` the mean relative change of a distance. */
-async function measure(job: Job<Options, SampleData>, model: Fitted): Promise<Metrics & { keptEnergy: number }> {
-  const parts = await job.map(
-    measureShard,
-    modelRound(model, new Random(job.options.seed).permutation(job.data.count).slice(0, PROBES).sort()),
-  );
-  const [before, after] = [
-    stackRows(parts.map(({ probes }) => probes)),
-    stackRows(parts.map(({ keptProbes }) => keptProbes)),
-  ];
-  const changes = [];
-  for (let a = 0; a < before.rows; a++) {
-    for (let b = 0; b < a; b++) {
-      const [was, is] = [before, after].map((rows) => squaredDistance(rowOf(rows, a), rowOf(rows, b)));
-      if (was > 0) changes.push(Math.abs(Math.sqrt(is / was) - 1));
-    }
-  }
-  const losses = parts.flatMap(({ norms, keptNorms }) =>
-    [...norms].flatMap((norm, at) => (norm > 0 ? 1 - keptNorms[at] / norm : [])),
-  );
-  const keptEnergy = sum(parts.map(({ keptNorms }) => sum(keptNorms))) / (job.data.squaredNorm || 1);
-  return { keptEnergy, energyLoss: meanOf(losses), distortion: meanOf(changes) };
-}
 
 function describe(model: Fitted): Section[] {
   const [factors, { shape }] = [learntMatrices(model), model.parameters.schema];
@@ -144,13 +74,7 @@ function describe(model: Fitted): Section[] {
   }
   const corner = ranks.map((rank) => Math.min(rank, Math.ceil(SHOWN ** (1 / ranks.length))));
   const indices = Array.from({ length: Math.min(SHOWN, sizeOf(corner)) }, (_, cell) => indexOf(corner, cell));
-  const bases = factors.map((factor, mode) =>
-    selectColumns(
-      factor,
-      indices.map((index) => index[mode]),
-    ),
-  );
-  return rankOneSections('Bases', bases, (at) => indices[at].map((index) => index + 1).join(', '));
+  return cellSections('Bases', factors, indices);
 }
 
 function fixedMethod<Own extends Options>(
@@ -158,17 +82,12 @@ function fixedMethod<Own extends Options>(
   moreMetrics: (keptEnergy: number) => Metrics = () => ({}),
 ): Pick<
   Method<Own, SampleData, { model?: SampleModel }>,
-  'task' | 'steps' | 'load' | 'memory' | 'start' | 'iterate' | 'finish'
+  'task' | 'steps' | 'load' | 'checkTest' | 'memory' | 'start' | 'iterate' | 'finish'
 > {
   return {
     task: 'features',
     steps: [measureShard, ...reduced.steps],
-    load: (source, options, blocks, notify) =>
-      loadSamples(source, blocks, notify, {
-        targets: 'optional classes',
-        shards: options.shards,
-        check: ({ shape }) => void sizesOf(options, shape),
-      }),
+    ...sampleInput<Own>({ targets: 'optional classes' }, (options, { shape }) => sizesOf(options, shape)),
     memory({ shape, labels, shardBytes }, options) {
       const matrices = 8 * sum(sizesOf(options, shape).map(sizeOf));
       return {

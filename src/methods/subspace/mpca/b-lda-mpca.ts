@@ -2,22 +2,21 @@
 import { z } from 'zod';
 import { FitError } from '../../../errors.js';
 import { accuracy } from '../../../learning/index.js';
-import { add, matrix, selectRows, sliceRows, stackRows, type Matrix } from '../../../linalg/index.js';
+import { add, matrix, sliceRows, stackRows, type Matrix } from '../../../linalg/index.js';
 import type { Section } from '../../../model/sections.js';
-import { argMaxRows, learntMatrix, matrixArray, sampleAbilities, shards } from '../../../samples/index.js';
-import type { SampleData, SampleShard } from '../../../samples/index.js';
+import {
+  argMaxRows,
+  learntMatrix,
+  matrixArray,
+  sampleAbilities,
+  shards,
+  type SampleData,
+} from '../../../samples/index.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, seed } from '../../options.js';
 import { confusionSections, withConfusion } from '../confusion.js';
-import {
-  defineModelStep,
-  modelRound,
-  positionsWithin,
-  vectorArray,
-  withArrays,
-  type Fitted,
-  type SampleModel,
-} from '../model-step.js';
+import { heldFeatures } from '../held-features.js';
+import { defineModelStep, modelRound, vectorArray, withArrays, type Fitted, type SampleModel } from '../model-step.js';
 import {
   confusedPairs,
   difficulties,
@@ -29,8 +28,9 @@ import {
   pseudoLoss,
   type Learner,
 } from './boosting.js';
-import { coreSteps, describeCores, encodeCores, selectCells } from './cores.js';
-import { coreMemory, loadLabelled, selectedCells, SELECTION } from './index.js';
+import { coreSteps, encodeCores, selectCells } from './cores.js';
+import { describeCores } from './describe.js';
+import { coreMemory, labelledInput, selectedCells, SELECTION } from './index.js';
 import { sizeOptions, startProjection, sweepProjection } from './projection.js';
 
 const LEAST_LOSS = 1e-10;
@@ -64,14 +64,10 @@ interface State {
   readonly pairs: Matrix;
 }
 
-const featuresOf = ({ x, memo }: SampleShard, model: Fitted): Matrix => memo('features', () => encodeCores(model)(x));
-
-const pickFeatures = defineModelStep('pick-features', (samples, model: Fitted, picked: Uint32Array) =>
-  selectRows(featuresOf(samples, model), positionsWithin(samples, picked)),
-);
+const held = heldFeatures(encodeCores);
 
 const judgeShard = defineModelStep('judge', (samples, model: Fitted, learner: Learner) =>
-  plausibility(learner, featuresOf(samples, model)),
+  plausibility(learner, held.of(samples, model)),
 );
 
 const voteOf = (loss: number): number => Math.log((1 - loss) / loss);
@@ -80,7 +76,7 @@ async function nextLearner(job: BoostingJob, { base, pairs }: State, difficulty:
   const { labels, count } = job.data;
   const { perClass = Math.max(3, Math.floor(count / pairs.rows / 2)), kappa, directions } = job.options;
   const picked = hardestSamples(difficulty, labels, pairs.rows, perClass);
-  const features = stackRows(await job.map(pickFeatures, modelRound(base, picked)));
+  const features = await held.fetch(job, base, picked);
   const lesson = {
     features,
     pairs,
@@ -110,8 +106,8 @@ export const bLdaMpca: Method<z.infer<typeof options>, SampleData, State> = {
   summary: "Boosted linear discriminants on the best cells of MPCA's core",
   example: 'gaits.npz --method b-lda-mpca',
   options,
-  steps: [...coreSteps, pickFeatures, judgeShard],
-  load: loadLabelled,
+  steps: [...coreSteps, held.step, judgeShard],
+  ...labelledInput,
   memory(data, options) {
     const { driver, worker } = coreMemory(data, options);
     const [classes, { features, directions, maxIterations }] = [data.classCounts.length, options];

@@ -10,11 +10,8 @@ import {
   matrix,
   matrixOf,
   multiply,
-  rowOf,
-} from '../../../linalg/index.js';
-import {
-  scaleRows,
   scaleColumns,
+  scaleRows,
   selectRows,
   subtract,
   sum,
@@ -24,6 +21,7 @@ import {
   type Matrix,
 } from '../../../linalg/index.js';
 import { argMaxRows } from '../../../samples/index.js';
+import { rescaleRows } from '../rows.js';
 import { classSums } from '../scatter.js';
 
 export interface Learner {
@@ -35,13 +33,8 @@ export interface Learner {
 
 /** Samples × classes: 1 for the nearest class mean, 0 for the farthest. */
 export function plausibility({ directions, means }: Learner, features: Matrix): Matrix {
-  const result = distancesTo(multiply(means, directions), { distance: 'l2' })(multiply(features, directions));
-  for (let sample = 0; sample < result.rows; sample++) {
-    const row = rowOf(result, sample);
-    const [least, most] = [row.reduce((a, b) => Math.min(a, b)), row.reduce((a, b) => Math.max(a, b))];
-    row.forEach((distance, label) => (row[label] = most > least ? (most - distance) / (most - least) : 0.5));
-  }
-  return result;
+  const distances = distancesTo(multiply(means, directions), { distance: 'l2' })(multiply(features, directions));
+  return { ...distances, values: rescaleRows(distances, 0.5).values.map((distance) => 1 - distance) };
 }
 
 /** The weight of each wrong class of each sample. AdaBoost's running product depends only on the votes cast so far. */

@@ -7,29 +7,21 @@ import {
   gram,
   multiply,
   selectColumns,
-  subtract,
-  sum,
   trace,
 } from '../../../linalg/index.js';
-import type { Section } from '../../../model/sections.js';
 import {
   asRows,
-  batch,
-  centered,
   expand,
-  formatShape,
   indexOf,
   learntMatrices,
   learntMatrix,
   learntTensor,
-} from '../../../samples/index.js';
-import {
   matrixArray,
   matrixArrays,
   scratch,
-  type Allocate,
   sizeOf,
   tensor,
+  type Allocate,
   type Batch,
   type SampleData,
 } from '../../../samples/index.js';
@@ -44,13 +36,13 @@ import {
   type Fitted,
   type SampleModel,
 } from '../model-step.js';
-import { classDeviations, classMeansGram, classSums } from '../scatter.js';
-import { arraySections, featureTable, rankOneSections, SHOWN, tensorSections } from '../sections.js';
+import { withMean } from '../reconstruction.js';
+import { classDeviations, classSums, withinScatter } from '../scatter.js';
 import { projectCentered, projectionMetrics, sumModeScatter, type Projection } from './projection.js';
 
 type SampleJob = Job<unknown, SampleData>;
 
-const coreShapeOf = (model: Fitted): number[] => learntMatrices(model).map(({ columns }) => columns);
+export const coreShapeOf = (model: Fitted): number[] => learntMatrices(model).map(({ columns }) => columns);
 
 const coresOf = (model: Fitted, x: Batch, allocate?: Allocate): Batch =>
   projectCentered(x, learntTensor(model, 'mean').values, learntMatrices(model), -1, allocate);
@@ -63,10 +55,8 @@ export const encodeCores: Encoder<unknown> = (model) => (x) => {
   return discriminants ? multiply(chosen, learntMatrix(model, 'discriminants')) : chosen;
 };
 
-export function reconstruct(model: Fitted, x: Batch): Batch {
-  const negated = learntTensor(model, 'mean').values.map((value) => -value);
-  return centered(expand(coresOf(model, x), learntMatrices(model)), negated);
-}
+export const reconstruct = (model: Fitted, x: Batch): Batch =>
+  withMean(model, expand(coresOf(model, x), learntMatrices(model)));
 
 export const cores = featureModel(encodeCores);
 
@@ -116,7 +106,7 @@ export function withWeights(model: SampleModel): SampleModel {
 export async function withDiscriminants(job: SampleJob, model: SampleModel, ridge: number): Promise<SampleModel> {
   const { classCounts } = job.data;
   const { sums, products } = await job.sum(sumClassScatter, modelRound(model, null));
-  const within = subtract(products, classMeansGram(sums, classCounts));
+  const within = withinScatter(products, sums, classCounts);
   if (trace(within) <= 1e-12 * trace(products))
     throw new InputError('the samples of each class are all the same; use mpca-s');
   const ridged = addDiagonal(within, (ridge * trace(within)) / within.rows);
@@ -126,47 +116,4 @@ export async function withDiscriminants(job: SampleJob, model: SampleModel, ridg
     ...withArrays(model, { discriminants: matrixArray(vectors) }),
     metrics: { ...model.metrics, features: count },
   };
-}
-
-function discriminantTensors(model: Fitted): Batch {
-  const [shape, { values: cells }] = [coreShapeOf(model), model.arrays.cells];
-  const { columns, values } = learntMatrix(model, 'discriminants');
-  const spread = batch(Math.min(columns, SHOWN), shape);
-  for (let column = 0; column < spread.count; column++) {
-    cells.forEach((cell, row) => (spread.values[column * sizeOf(shape) + cell] = values[row * columns + column]));
-  }
-  return expand(spread, learntMatrices(model));
-}
-
-export function describeCores(model: Fitted): Section[] {
-  const [factors, shape] = [learntMatrices(model), coreShapeOf(model)];
-  const indices = Array.from(model.arrays.cells.values.slice(0, SHOWN), (cell) => indexOf(shape, cell));
-  const bases = factors.map((factor, mode) =>
-    selectColumns(
-      factor,
-      indices.map((index) => index[mode]),
-    ),
-  );
-  const modes = factors.map(({ rows, columns }, mode) => {
-    const { values } = model.arrays[`eigenvalues-${mode}`];
-    return [mode + 1, rows, columns, sum(values.subarray(0, columns)) / sum(values)];
-  });
-  return [
-    {
-      kind: 'table',
-      title: `A core of ${formatShape(shape)}`,
-      header: ['mode', 'length', 'rank', 'share of scatter'],
-      rows: modes,
-    },
-    ...(model.arrays.discriminants ? tensorSections('Discriminants', discriminantTensors(model)) : []),
-    ...rankOneSections('Bases of the best cells of the core', bases, (at) =>
-      indices[at].map((index) => index + 1).join(', '),
-    ),
-    ...arraySections('Mean', model, 'mean'),
-    featureTable(
-      model,
-      { scatter: 'scatter', ...(model.arrays.fisher && { 'Fisher score': 'fisher' }) },
-      'The best cells of the core',
-    ),
-  ];
 }

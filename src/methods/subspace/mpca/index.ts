@@ -1,14 +1,16 @@
 // MPCA, and the two classifiers on its best cells, after Lu, "Multilinear Subspace Learning for Face and Gait Recognition".
 import { z } from 'zod';
 import type { Measure } from '../../../learning/index.js';
-import { loadSamples, shards, sizeOf, type SampleData } from '../../../samples/index.js';
+import { shards, sizeOf, type SampleData } from '../../../samples/index.js';
 import type { Iteration, Job, MemoryNeed, Method } from '../../method.js';
-import { maxIterations, MAX_RANK, seed, tolerance } from '../../options.js';
+import { MAX_RANK, maxIterations, seed, tolerance } from '../../options.js';
 import { recognitionOptions, USUAL_FEATURES } from '../features.js';
 import { distance, PLAIN_DISTANCES, setSize } from '../gallery.js';
+import { sampleInput } from '../input.js';
 import type { Fitted } from '../model-step.js';
 import { requireRepeatedClass } from '../scatter.js';
-import { cores, coreSteps, describeCores, reconstruct, selectCells, withDiscriminants, withWeights } from './cores.js';
+import { cores, coreSteps, reconstruct, selectCells, withDiscriminants, withWeights } from './cores.js';
+import { describeCores } from './describe.js';
 import {
   checkSizes,
   projectionMetrics,
@@ -16,6 +18,7 @@ import {
   startProjection,
   sweepProjection,
   type Projection,
+  type SizeOptions,
 } from './projection.js';
 
 const common = sizeOptions.extend({ shards, seed, maxIterations: maxIterations(1), tolerance: tolerance(1e-6) });
@@ -60,18 +63,13 @@ export function coreMemory(
   return { driver: sums + (classCounts.length > 1 ? 24 * count * kept : 0), worker: sums + 5 * shardBytes };
 }
 
-export const loadLabelled: Method<
-  z.infer<typeof sizeOptions> & Pick<Options, 'shards' | 'seed' | 'maxIterations'>,
-  SampleData
->['load'] = (source, options, blocks, notify) =>
-  loadSamples(source, blocks, notify, {
-    targets: 'classes',
-    shards: options.shards,
-    check(schema, count) {
-      checkSizes(options, schema);
-      requireRepeatedClass(schema, count);
-    },
-  });
+export const labelledInput = sampleInput<SizeOptions & Pick<Options, 'shards'>>(
+  { targets: 'classes' },
+  (options, schema, count) => {
+    checkSizes(options, schema);
+    requireRepeatedClass(schema, count);
+  },
+);
 
 async function iterate(job: Job<Options, SampleData>, before: Projection): Promise<Iteration<Projection>> {
   const state = await sweepProjection(job, before);
@@ -88,12 +86,7 @@ export const mpca: Method<z.infer<typeof plainOptions>, SampleData, Projection> 
   summary: 'Compresses each sample to a small core tensor, as PCA does for vectors',
   example: 'faces.npz --method mpca --energy 0.97',
   options: plainOptions,
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      targets: 'optional classes',
-      shards: options.shards,
-      check: (schema) => checkSizes(options, schema),
-    }),
+  ...sampleInput<Options>({ targets: 'optional classes' }, checkSizes),
   finish: async (job, projection) => cores.recogniseByBest(job, await selectCells(job, projection, 'energy')),
   abilities: (model) =>
     cores.abilities(model, describeCores, { reconstruct: ({ x }) => reconstruct(model as Fitted, x) }),
@@ -106,7 +99,7 @@ export const mpcaS: Method<z.infer<typeof selectionOptions>, SampleData, Project
   summary: "Nearest neighbour on the cells of MPCA's core that best separate the classes",
   example: 'faces.npz --method mpca-s --features 200',
   options: selectionOptions,
-  load: loadLabelled,
+  ...labelledInput,
   async finish(job, projection) {
     const { features, distance: named, setSize } = job.options;
     const model = await selectCells(job, projection, 'fisher', features);
@@ -123,10 +116,10 @@ export const mpcaLda: Method<z.infer<typeof discriminantOptions>, SampleData, Pr
   summary: "Nearest neighbour on linear discriminants of the best cells of MPCA's core",
   example: 'faces.npz --method mpca-lda',
   options: discriminantOptions,
-  load: loadLabelled,
+  ...labelledInput,
   async finish(job, projection) {
     const freedom = job.data.count - job.data.classCounts.length;
-    const { features = Math.min(USUAL_FEATURES, Math.ceil(freedom / 2)), ridge, distance, setSize } = job.options;
+    const { features = Math.min(USUAL_FEATURES, Math.floor(freedom / 2) || 1), ridge, distance, setSize } = job.options;
     const model = await selectCells(job, projection, 'fisher', features);
     return cores.recognise(job, await withDiscriminants(job, model, ridge), { distance, setSize });
   },

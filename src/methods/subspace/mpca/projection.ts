@@ -14,8 +14,11 @@ import {
   sizeOf,
   tensor,
   toFactors,
+  type Allocate,
+  type Batch,
+  type SampleData,
+  type SampleSchema,
 } from '../../../samples/index.js';
-import type { Allocate, Batch, SampleData, SampleSchema } from '../../../samples/index.js';
 import type { Job } from '../../method.js';
 import { modeRanks } from '../../options.js';
 import { requireScatter, requireShortModes } from '../scatter.js';
@@ -28,7 +31,7 @@ export const sizeOptions = z.strictObject({
   energy: share.describe(`keep this share of each mode's scatter (default: ${USUAL_ENERGY})`),
   compression: share.describe("truncate one mode at a time until the core has at most this share of a sample's cells"),
 });
-type SizeOptions = z.infer<typeof sizeOptions>;
+export type SizeOptions = z.infer<typeof sizeOptions>;
 type ProjectionJob = Job<SizeOptions, SampleData>;
 
 export interface Projection {

@@ -10,8 +10,12 @@ import {
   hadamard,
   invertCholesky,
   matrixOf,
+  scaleColumns,
+  solvePositive,
+  trace,
+  transpose,
+  type Matrix,
 } from '../../../linalg/index.js';
-import { scaleColumns, solvePositive, trace, transpose, type Matrix } from '../../../linalg/index.js';
 import type { Random } from '../../../random.js';
 import { sizeOf, type SampleData } from '../../../samples/index.js';
 import type { Job } from '../../method.js';

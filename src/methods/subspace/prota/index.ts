@@ -2,40 +2,18 @@
 // Concurrent Regularizations".
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import {
-  argMax,
-  descendingOrder,
-  diagonalOf,
-  gram,
-  khatriRao,
-  multiply,
-  selectColumns,
-  selectRows,
-  timesTranspose,
-  type Matrix,
-} from '../../../linalg/index.js';
+import { argMax } from '../../../linalg/index.js';
 import type { Metrics } from '../../../model/model.js';
 import { Random } from '../../../random.js';
-import {
-  batch,
-  centered,
-  learntMatrices,
-  learntMatrix,
-  learntTensor,
-  loadSamples,
-  matrixArray,
-  matrixArrays,
-} from '../../../samples/index.js';
-import { shards, sizeOf, tensor, type Batch, type SampleData, type SampleSchema } from '../../../samples/index.js';
+import { shards, sizeOf, type SampleData, type SampleSchema } from '../../../samples/index.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, seed, singleRank, tolerance } from '../../options.js';
-import { featureModel, recognitionOptions, type Encoder } from '../features.js';
-import { sampleModel, vectorArray, type Fitted } from '../model-step.js';
-import { rankOneScores } from '../rank-one.js';
+import { recognitionOptions } from '../features.js';
+import { sampleInput } from '../input.js';
 import { sumScatter, totalScatter } from '../scatter.js';
-import { arraySections, featureTable, rankOneSections } from '../sections.js';
 import { cellsOf, gainOf, startChain, stepChain, type Chain, type Regularisation } from './ecm.js';
-import { productOf, sumMoments } from './expectation.js';
+import { sumMoments } from './expectation.js';
+import { finishWith, latent, latentAbilities } from './model.js';
 import { posteriorGain, startPosterior, stepPosterior, type Posterior } from './variational.js';
 
 const USUAL_RANK = 50;
@@ -78,75 +56,28 @@ const rankOf = ({ rank }: Options, { shape }: Pick<SampleSchema, 'shape'>): numb
 const gammaOf = ({ options, data }: ProtaJob<{ gamma?: number }>): number =>
   options.gamma ?? Math.min(USUAL_GAMMA, data.count);
 
-const encodeLatent: Encoder<unknown> = (model) => {
-  const [mean, factors, gain] = [
-    learntTensor(model, 'mean').values,
-    learntMatrices(model),
-    learntMatrix(model, 'gain'),
-  ];
-  return (x) => multiply(rankOneScores(centered(x, mean), factors), gain);
-};
-
-const latent = featureModel(encodeLatent);
-
-function reconstruct(model: Fitted, x: Batch): Batch {
-  const [first, ...others] = learntMatrices(model);
-  const { values } = timesTranspose(encodeLatent(model)(x), khatriRao(first, ...others));
-  return centered(
-    batch(x.count, x.shape, values),
-    learntTensor(model, 'mean').values.map((value) => -value),
-  );
-}
-
-/** With the components in order of falling size. */
-function finishWith(job: ProtaJob, factors: readonly Matrix[], gain: Matrix, metrics: Metrics) {
-  const sizes = diagonalOf(productOf(factors.map(gram))).map(Math.sqrt);
-  const order = descendingOrder(sizes);
-  const arrays = {
-    mean: tensor(job.data.shape, job.data.mean),
-    ...matrixArrays(factors.map((factor) => selectColumns(factor, order))),
-    gain: matrixArray(selectRows(selectColumns(gain, order), order)),
-    sizes: vectorArray(Float64Array.from(order, (component) => sizes[component])),
-  };
-  const model = sampleModel(job.data, arrays, {}, { ...metrics, features: order.length });
-  return latent.recogniseByBest(job, model);
+function checkRank(options: Options, schema: SampleSchema): void {
+  const [rank, cells] = [rankOf(options, schema), sizeOf(schema.shape)];
+  if (rank > cells) throw new InputError(`--rank ${rank} is above ${cells}, the number of cells of a sample; lower it`);
+  if (rank * cells > MOST_BASIS_CELLS)
+    throw new InputError(
+      `--rank ${rank} times the ${cells} cells of a sample is above the limit of ${MOST_BASIS_CELLS}; lower it`,
+    );
 }
 
 const shared: Pick<
   Method<Options & { starts?: number }, SampleData>,
-  'task' | 'steps' | 'load' | 'memory' | 'abilities'
+  'task' | 'steps' | 'load' | 'checkTest' | 'memory' | 'abilities'
 > = {
   task: 'features',
   steps: [sumScatter, sumMoments, ...latent.steps],
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      targets: 'optional classes',
-      shards: options.shards,
-      check(schema) {
-        const [rank, cells] = [rankOf(options, schema), sizeOf(schema.shape)];
-        if (rank > cells)
-          throw new InputError(`--rank ${rank} is above ${cells}, the number of cells of a sample; lower it`);
-        if (rank * cells > MOST_BASIS_CELLS)
-          throw new InputError(
-            `--rank ${rank} times the ${cells} cells of a sample is above the limit of ${MOST_BASIS_CELLS}; lower it`,
-          );
-      },
-    }),
+  ...sampleInput({ targets: 'optional classes' }, checkRank),
   memory(data, options) {
     const rank = rankOf(options, data);
     const sums = 8 * rank * (3 * sizeOf(data.shape) + 12 * rank);
     return { driver: sums + 24 * data.labels.length * rank, worker: sums + 3 * data.shardBytes };
   },
-  abilities: (data) =>
-    latent.abilities(
-      data,
-      (model) => [
-        ...rankOneSections('Bases', learntMatrices(model)),
-        ...arraySections('Mean', model, 'mean'),
-        featureTable(model, { 'norm of the basis': 'sizes' }),
-      ],
-      { reconstruct: ({ x }) => reconstruct(data as Fitted, x) },
-    ),
+  abilities: latentAbilities,
 };
 
 interface Chains {

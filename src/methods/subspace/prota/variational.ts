@@ -12,8 +12,11 @@ import {
   matrixOf,
   multiply,
   scale,
+  selectColumns,
+  selectRows,
+  trace,
+  type Matrix,
 } from '../../../linalg/index.js';
-import { selectColumns, selectRows, trace, type Matrix } from '../../../linalg/index.js';
 import type { Random } from '../../../random.js';
 import type { SampleData } from '../../../samples/index.js';
 import type { Job } from '../../method.js';

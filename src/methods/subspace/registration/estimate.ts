@@ -13,8 +13,9 @@ import {
   solvePositive,
   squaredDistance,
   timesVector,
+  transposeTimesVector,
+  type Matrix,
 } from '../../../linalg/index.js';
-import { transposeTimesVector, type Matrix } from '../../../linalg/index.js';
 import { tensorOf, type Tensor } from '../../../samples/index.js';
 import { derivative } from '../filters.js';
 import { localGenerators, mapOf, type Motion } from './motions.js';

@@ -3,38 +3,24 @@
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
 import { nameOf } from '../../../io/source.js';
-import { fromRows, invert, matrix, matrixOf, rowOf, stackRows, type Matrix } from '../../../linalg/index.js';
-import type { Abilities, ModelData } from '../../../model/model.js';
+import { fromRows, matrix, matrixOf, rowOf, stackRows, type Matrix } from '../../../linalg/index.js';
 import {
-  answering,
-  batchOf,
   indexOf,
-  learntMatrix,
-  learntTensor,
-  mapSamples,
   matrixArray,
   openSamples,
   requireOrder,
-} from '../../../samples/index.js';
-import {
-  sampleAbilities,
   sampleOf,
   samplesPerShard,
   shards,
   sizeOf,
-  tableOf,
   tensor,
   type SampleSchema,
   type Tensor,
 } from '../../../samples/index.js';
 import { defineStep, type Method, type Shard } from '../../method.js';
 import { maxIterations, seed } from '../../options.js';
-import { spreadPositions } from '../gallery.js';
-import type { Fitted } from '../model-step.js';
-import { arraySections, SHOWN, tensorSections } from '../sections.js';
-import { Reference, type Settings } from './estimate.js';
-import { amountOf, MOTION_NAMES, motionsOf, valueOf, type Motion } from './motions.js';
-import { warped } from './views.js';
+import { abilities, referenceOf, type Parameters } from './abilities.js';
+import { amountOf, MOTION_NAMES, motionsOf, type Motion } from './motions.js';
 
 const DICTIONARY = 'dictionary';
 const MOST_ENTRIES = 50_000;
@@ -77,10 +63,6 @@ const options = z.strictObject({
 });
 type Options = z.infer<typeof options>;
 
-interface Parameters extends Settings {
-  readonly motions: readonly string[];
-}
-
 interface Data {
   readonly schema: SampleSchema;
   readonly reference: Tensor;
@@ -117,9 +99,6 @@ const parametersOf = ({ motions, blur, centroids, sketch, seed, equations, refin
   refinements,
 });
 
-const referenceOf = (image: Tensor, parameters: Parameters): Reference =>
-  new Reference(image, motionsOf(parameters.motions, image.shape.length), parameters);
-
 const sketchEntries = defineStep(
   'sketch-entries',
   (
@@ -138,69 +117,6 @@ const sketchEntries = defineStep(
     );
   },
 );
-
-function abilities(data: ModelData): Abilities {
-  const model = data as Fitted<Parameters>;
-  const [entries, sketches, { schema }] = [
-    learntMatrix(model, 'entries'),
-    learntMatrix(model, 'sketches'),
-    model.parameters,
-  ];
-  const reference = referenceOf(learntTensor(model, 'reference'), model.parameters);
-  const { motions } = reference;
-  const valuesOf = (amounts: Float64Array): number[] => motions.map((motion, at) => valueOf(motion, amounts[at]));
-  const register = (template: Tensor) => reference.register(template, entries, sketches);
-  const modes = schema.shape.map((_, mode) => mode + 1);
-  const header = [
-    'entry',
-    'residual',
-    ...modes.flatMap((row) => modes.map((column) => `a${row}${column}`)),
-    ...modes.map((mode) => `shift${mode}`),
-    ...motions.map(({ name }) => name),
-    'prediction',
-  ];
-  const rowFor = (template: Tensor): number[] => {
-    const { entry, residual, map, pivot, amounts } = register(template);
-    return [
-      entry,
-      residual,
-      ...map.values,
-      ...pivot.map((at, mode) => at - reference.pivot[mode]),
-      ...valuesOf(amounts),
-      valuesOf(amounts)[0],
-    ];
-  };
-  const aligned = (template: Tensor): Float64Array => {
-    const { map, pivot } = register(template);
-    return warped(template, invert(map), pivot, reference.pivot).values;
-  };
-  const shown = Array.from(spreadPositions(entries.rows, SHOWN), (entry) => rowOf(entries, entry));
-  return {
-    ...sampleAbilities(data, {
-      transform: ({ x }) => mapSamples(x, (template) => valuesOf(register(template).amounts)),
-      reconstruct: ({ x }) => ({ ...x, values: mapSamples(x, aligned).values }),
-    }),
-    predict: answering(schema, ({ x }) => tableOf(mapSamples(x, rowFor), (column) => header[column]), true),
-    describe: () => [
-      {
-        kind: 'table',
-        title: 'Dictionary',
-        header: ['motion', 'from', 'to'],
-        rows: motions.map(({ name }, at) => [
-          name,
-          valuesOf(rowOf(entries, 0))[at],
-          valuesOf(rowOf(entries, entries.rows - 1))[at],
-        ]),
-      },
-      ...arraySections('Reference', model, 'reference'),
-      ...tensorSections('Entries', batchOf(shown.map((amounts) => reference.view(amounts))), (at) =>
-        valuesOf(shown[at])
-          .map((value) => +value.toFixed(2))
-          .join(', '),
-      ),
-    ],
-  };
-}
 
 export const localLinearRegistration: Method<Options, Data, { sketches?: Matrix }> = {
   name: 'local-linear-registration',

@@ -10,8 +10,6 @@ import {
   orthogonalComplement,
   rowGram,
   scaled,
-} from '../../../linalg/index.js';
-import {
   solveLower,
   solveLowerTransposed,
   symmetricEigen,

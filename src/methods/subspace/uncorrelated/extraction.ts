@@ -1,6 +1,5 @@
 // Extracts features one at a time, each by one vector for every mode, and each uncorrelated with those before it.
 // A track is one sequence of such features: an ensemble has one for each member, and a pair of views one for each view.
-import { z } from 'zod';
 import { InputError } from '../../../errors.js';
 import {
   columnOf,
@@ -15,53 +14,20 @@ import {
   type Matrix,
 } from '../../../linalg/index.js';
 import { Random } from '../../../random.js';
-import { defineSampleStep, formatShape, SAMPLES, sampleMttkrp, shards, toFactors } from '../../../samples/index.js';
-import type { SampleData, SampleSchema, SampleShard } from '../../../samples/index.js';
-import type { Factors, Iteration, Job, MemoryNeed, Round } from '../../method.js';
-import { maxIterations, seed, singleRank, tolerance } from '../../options.js';
+import {
+  defineSampleStep,
+  sampleMttkrp,
+  SAMPLES,
+  toFactors,
+  type SampleData,
+  type SampleShard,
+} from '../../../samples/index.js';
+import type { Factors, Iteration, Job, Round } from '../../method.js';
 import { rankOneScores } from '../rank-one.js';
-import { centeredView, requireShortModes, sumScatter } from '../scatter.js';
+import { centeredView, sumScatter } from '../scatter.js';
+import { rankOf, sweptModes, type ExtractionOptions } from './options.js';
 
-const USUAL_RANK = 30;
-
-export const extractionOptions = z.strictObject({
-  rank: singleRank
-    .optional()
-    .describe(`the number of features (default: ${USUAL_RANK}, or the shortest mode's length)`),
-  sweeps: z.int().min(1).max(10_000).default(10).describe('the most passes over the modes for each feature'),
-  tolerance: tolerance(1e-6),
-  shards,
-  seed,
-  maxIterations: maxIterations(100).describe('extract the features in at most this many iterations'),
-});
-type Options = z.infer<typeof extractionOptions>;
-type ExtractionJob = Job<Options, SampleData>;
-
-export const start = z.enum(['uniform', 'random']).default('uniform').describe("each feature's first vectors");
-
-export const rankOf = ({ rank }: Options, { viewShapes }: SampleSchema, count: number): number =>
-  rank ?? Math.max(1, Math.min(USUAL_RANK, count - 1, ...viewShapes.flat()));
-
-/** Each feature costs the later ones a direction in every mode, and one among the samples. */
-export function checkRank(options: Options, schema: SampleSchema, count: number, remedy = 'lower it'): void {
-  const rank = rankOf(options, schema, count);
-  for (const shape of schema.viewShapes) {
-    requireShortModes(shape);
-    const mode = shape.findIndex((length) => length < rank);
-    if (mode >= 0)
-      throw new InputError(
-        `--rank ${rank} is above ${shape[mode]}, the length of mode ${mode + 1} of ${formatShape(shape)}; ${remedy}`,
-      );
-  }
-  if (rank >= count) throw new InputError(`--rank ${rank} needs at least ${rank + 1} samples, but there are ${count}`);
-}
-
-export function extractionMemory({ count, schema, shardBytes }: SampleData, options: Options, tracks = 1): MemoryNeed {
-  const longest = Math.max(...schema.viewShapes.flat());
-  const bytes =
-    8 * tracks * (3 * count * rankOf(options, schema, count) + 3 * longest * (longest + schema.classes.length));
-  return { driver: 2 * bytes, worker: bytes + (3 + tracks / 4) * shardBytes };
-}
+type ExtractionJob = Job<ExtractionOptions, SampleData>;
 
 export interface Track {
   readonly view: number;
@@ -182,7 +148,7 @@ async function search(
   let objectives: number[] = [];
   for (let sweep = 0; sweep < job.options.sweeps; sweep++) {
     const before = objectives;
-    for (const mode of candidates[0].vectors.keys()) {
+    for (const mode of sweptModes(job.data.schema.viewShapes)) {
       const updates = await criterion.update({ group: SAMPLES, factors, args: { candidates, mode, earlier } });
       if (!updates) return undefined;
       candidates = candidates.map(({ view, vectors }, track) => ({

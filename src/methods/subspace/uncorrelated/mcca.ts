@@ -1,18 +1,17 @@
 // Multilinear CCA, after Lu, "Learning Canonical Correlations of Paired Tensor Sets Via Tensor-to-Vector Projection".
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { nameOf } from '../../../io/source.js';
 import {
   addDiagonal,
   cholesky,
   columnOf,
   columnSums,
-  stackRows,
-  svd,
   descendingOrder,
   gram,
   joinColumns,
   scaled,
+  stackRows,
+  svd,
   trace,
   transpose,
   transposeTimes,
@@ -22,32 +21,33 @@ import {
   asRows,
   defineSampleStep,
   formatShape,
-  loadSamples,
   matrixArrays,
   SAMPLES,
   tensor,
+  type SampleData,
+  type SampleSchema,
 } from '../../../samples/index.js';
-import type { SampleData } from '../../../samples/index.js';
 import type { Method } from '../../method.js';
 import { distance, withGallery } from '../gallery.js';
+import { sampleInput } from '../input.js';
 import { modelRound, sampleModel, vectorArray, type SampleModel } from '../model-step.js';
 import { totalScatter } from '../scatter.js';
 import { quadratic, WhitenedSpace, withLeadingSign } from './directions.js';
 import {
-  checkRank,
   constraints,
   contractions,
   emptyTrack,
   extract,
-  extractionMemory,
-  extractionOptions,
   extractionSteps,
-  start,
   vanishes,
+  type Extraction,
+  type ModeArguments,
+  type Track,
+  type Update,
 } from './extraction.js';
-import type { Extraction, ModeArguments, Track, Update } from './extraction.js';
-import { encodeFirstView, pairAbilities, type PairParameters } from './mcca-abilities.js';
+import { checkPairTest, encodeFirstView, pairAbilities, type PairParameters } from './mcca-abilities.js';
 import { reordered } from './model.js';
+import { checkRank, extractionMemory, extractionOptions, start } from './options.js';
 
 const options = extractionOptions.extend({
   architecture: z
@@ -64,6 +64,19 @@ type Options = z.infer<typeof options>;
 
 /** Tracks 2a and 2a + 1 are the two views of the a-th of these. */
 const architecturesOf = ({ architecture }: Options): number[] => (architecture === 'both' ? [1, 2] : [architecture]);
+
+function checkViews(given: Options, schema: SampleSchema, count: number): void {
+  const shapes = schema.viewShapes;
+  if (shapes.length !== 2)
+    throw new InputError(
+      `mcca needs two views, the arrays x1 and x2 of a .npz file, but the data has ${shapes.length}`,
+    );
+  if (shapes[0].length !== shapes[1].length)
+    throw new InputError(
+      `the views need the same number of modes, but have the shapes ${shapes.map(formatShape).join(' and ')}`,
+    );
+  checkRank(given, schema, count);
+}
 
 interface PairSums {
   /** These two have a matrix for each view. */
@@ -132,24 +145,8 @@ export const mcca: Method<Options, SampleData, Extraction & { readonly scatters:
   example: 'pairs.npz --method mcca --rank 5',
   options,
   steps: [...extractionSteps, sumSecondView, sumMode, encodeFirstView],
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      views: true,
-      targets: 'optional classes',
-      shards: options.shards,
-      check(schema, count) {
-        const shapes = schema.viewShapes;
-        if (shapes.length !== 2)
-          throw new InputError(
-            `mcca needs two views, the arrays x1 and x2 of a .npz file, but ${nameOf(source)} has ${shapes.length}`,
-          );
-        if (shapes[0].length !== shapes[1].length)
-          throw new InputError(
-            `the views need the same number of modes, but have the shapes ${shapes.map(formatShape).join(' and ')}`,
-          );
-        checkRank(options, schema, count);
-      },
-    }),
+  ...sampleInput({ views: true, targets: 'optional classes' }, checkViews),
+  checkTest: checkPairTest,
   memory: (data, options) => extractionMemory(data, options, 2 * architecturesOf(options).length),
   async start(job) {
     const means = [

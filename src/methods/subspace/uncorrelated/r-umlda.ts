@@ -7,7 +7,6 @@ import {
   cholesky,
   dot,
   gram,
-  scaleRows,
   subtract,
   symmetricEigen,
   timesVector,
@@ -20,45 +19,52 @@ import {
   asRows,
   batch,
   defineSampleStep,
-  loadSamples,
   modeGram,
   SAMPLES,
   type SampleData,
+  type SampleSchema,
 } from '../../../samples/index.js';
 import type { Job, Method } from '../../method.js';
 import { distance, type Matching } from '../gallery.js';
+import { sampleInput } from '../input.js';
 import {
   centeredView,
   classDeviations,
-  classMeansGram,
   classSums,
   requireRepeatedClass,
   requireShortModes,
   totalScatter,
+  weightedMeans,
+  withinScatter,
 } from '../scatter.js';
 import { leadingLeftVector, quadratic, WhitenedSpace, withLeadingSign } from './directions.js';
 import {
-  checkRank,
   constraints,
   contractions,
   emptyTrack,
   extract,
-  extractionMemory,
-  extractionOptions,
   extractionSteps,
   meanFactors,
-  start,
   vanishes,
+  type Extraction,
+  type ModeArguments,
+  type Update,
 } from './extraction.js';
-import type { Extraction, ModeArguments, Update } from './extraction.js';
 import { projectionAbilities, projectionModel, projections } from './model.js';
+import { checkRank, extractionMemory, extractionOptions, rankOf, start } from './options.js';
+
+const USUAL_RHO = 1e-3;
+/** A mode up to this long, such as a colour image's channels, would leave too few exactly uncorrelated features. */
+const SHORT_MODE = 4;
 
 const common = extractionOptions.extend({
   rho: z
     .number()
     .min(0)
-    .default(0)
-    .describe("above 0, such as 0.001, features are only roughly uncorrelated, and may outnumber a mode's length"),
+    .optional()
+    .describe(
+      `above 0, features are only roughly uncorrelated, and may outnumber a mode's length (default: 0; without --rank, ${USUAL_RHO} if a mode is 2 to ${SHORT_MODE} long)`,
+    ),
 });
 type Options = z.infer<typeof common>;
 
@@ -93,6 +99,14 @@ interface State extends Extraction {
   readonly scales: readonly number[];
 }
 
+/** Left to itself, the method lets only the long modes limit the rank. */
+function completed<Own extends Options>(options: Own, { shape }: SampleSchema, count: number): Own & { rho: number } {
+  const long = shape.filter((length) => length > SHORT_MODE);
+  const isNarrow = long.length > 0 && shape.some((length) => length > 1 && length <= SHORT_MODE);
+  if (!isNarrow || options.rank !== undefined || options.rho === 0) return { ...options, rho: options.rho ?? 0 };
+  return { ...options, rank: rankOf(options, { viewShapes: [long] }, count), rho: options.rho ?? USUAL_RHO };
+}
+
 const sumClasses = defineSampleStep('sum-classes', (samples, factors, classes: number) => {
   const x = centeredView(samples, factors);
   return { sums: classSums(asRows(x), samples.labels, classes), scatters: x.shape.map((_, mode) => modeGram(x, mode)) };
@@ -121,14 +135,7 @@ async function withinScales(job: Job<Options, SampleData>, scatter: number): Pro
     factors: meanFactors([mean]),
     args: classCounts.length,
   });
-  const means = batch(
-    sums.rows,
-    shape,
-    scaleRows(
-      sums,
-      classCounts.map((count) => count ** -0.5),
-    ).values,
-  );
+  const means = batch(sums.rows, shape, weightedMeans(sums, classCounts).values);
   const largest = (total: Matrix, mode: number): number =>
     symmetricEigen(subtract(total, modeGram(means, mode)), 1).values[0];
   const scales = scatters.map(largest);
@@ -142,7 +149,7 @@ function discriminant(
   ridge: number,
   rho: number,
 ): Update {
-  const within = addDiagonal(subtract(products, classMeansGram(sums, counts)), ridge);
+  const within = addDiagonal(withinScatter(products, sums, counts), ridge);
   const lower = ridge > 0 ? cholesky(within) : tryCholesky(within);
   if (!lower) throw new InputError('the scatter within classes is singular; give a --gamma above 0');
   const [space, deviations] = [new WhitenedSpace(lower, earlier, rho), classDeviations(sums, counts)];
@@ -158,25 +165,22 @@ function discriminantMethod<Own extends Options>(
   return {
     task: 'classification',
     steps: [...extractionSteps, sumClasses, sumMode, ...projections.steps],
-    load: (source, options, blocks, notify) =>
-      loadSamples(source, blocks, notify, {
-        targets: 'classes',
-        shards: options.shards,
-        check(schema, count) {
-          requireRepeatedClass(schema, count);
-          if (options.rho > 0) requireShortModes(schema.shape);
-          else checkRank(options, schema, count, 'lower it, or give --rho 0.001');
-        },
-      }),
-    memory: (data, options) => extractionMemory(data, options, membersOf(options).length),
+    ...sampleInput<Own>({ targets: 'classes' }, (options, schema, count) => {
+      requireRepeatedClass(schema, count);
+      if (completed(options, schema, count).rho > 0) requireShortModes(schema.shape);
+      else checkRank(options, schema, count, `lower it, or give --rho ${USUAL_RHO}`);
+    }),
+    memory: (data, options) =>
+      extractionMemory(data, completed(options, data.schema, data.count), membersOf(options).length),
     async start(job) {
       const scatter = await totalScatter(job);
       const tracks = membersOf(job.options).map(() => emptyTrack(job.data));
       return { means: [job.data.mean], tracks, scatter, scales: await withinScales(job, scatter) };
     },
     iterate(job, state, iteration) {
-      const [members, { classCounts }] = [membersOf(job.options), job.data];
-      return extract(job, state, iteration, {
+      const [members, { classCounts, schema, count }] = [membersOf(job.options), job.data];
+      const options = completed(job.options, schema, count);
+      return extract({ ...job, options }, state, iteration, {
         objective: 'fisherRatio',
         randomStart: (track) => members[track].random,
         async update(round) {
@@ -184,7 +188,7 @@ function discriminantMethod<Own extends Options>(
           const all = await job.sum(sumMode, { ...round, args });
           if (all.some(({ products }) => vanishes(trace(products), state.scatter))) return undefined;
           return all.map((sums, track) =>
-            discriminant(sums, classCounts, members[track].gamma * state.scales[args.mode], job.options.rho),
+            discriminant(sums, classCounts, members[track].gamma * state.scales[args.mode], options.rho),
           );
         },
       });

@@ -1,25 +1,24 @@
 // Uncorrelated multilinear PCA, after Lu, "Multilinear Subspace Learning for Face and Gait Recognition".
 import { z } from 'zod';
 import { descendingOrder, gram, trace } from '../../../linalg/index.js';
-import { defineSampleStep, loadSamples, type SampleData } from '../../../samples/index.js';
+import { defineSampleStep, type SampleData } from '../../../samples/index.js';
 import type { Method } from '../../method.js';
 import { recognitionOptions } from '../features.js';
+import { sampleInput } from '../input.js';
 import { totalScatter } from '../scatter.js';
 import { principalDirection, quadratic, withLeadingSign } from './directions.js';
 import {
-  checkRank,
   constraints,
   contractions,
   emptyTrack,
   extract,
-  extractionMemory,
-  extractionOptions,
   extractionSteps,
-  start,
   vanishes,
+  type Extraction,
+  type ModeArguments,
 } from './extraction.js';
-import type { Extraction, ModeArguments } from './extraction.js';
 import { projectionAbilities, projectionModel, projections, reordered } from './model.js';
+import { checkRank, extractionMemory, extractionOptions, start } from './options.js';
 
 const options = extractionOptions.extend({
   start,
@@ -39,12 +38,7 @@ export const umpca: Method<z.infer<typeof options>, SampleData, Extraction & { r
   example: 'faces.npz --method umpca --rank 20',
   options,
   steps: [...extractionSteps, sumMode, ...projections.steps],
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      targets: 'optional classes',
-      shards: options.shards,
-      check: (schema, count) => checkRank(options, schema, count),
-    }),
+  ...sampleInput<z.infer<typeof options>>({ targets: 'optional classes' }, checkRank),
   memory: extractionMemory,
   start: async (job) => ({ means: [job.data.mean], tracks: [emptyTrack(job.data)], scatter: await totalScatter(job) }),
   iterate: (job, state, iteration) =>

@@ -15,7 +15,7 @@ import {
   type Matrix,
 } from '../../../linalg/index.js';
 import type { ModelData } from '../../../model/model.js';
-import { learntMatrices, learntTensor } from '../../../samples/index.js';
+import { learntMatrices, learntTensor, modeGram, type Tensor } from '../../../samples/index.js';
 
 export interface Spectrum {
   /** They add up to 1. */
@@ -35,6 +35,8 @@ export interface TensorDistance {
 
 const LEAST_MASS = 1e-12;
 
+export const scattersOf = (t: Tensor): Matrix[] => t.shape.map((_, mode) => modeGram(t, mode));
+
 /** From X₍ₙ₎ X₍ₙ₎'. `subject` names the tensor in errors. */
 export function spectrumOf(scatter: Matrix, subject: string, [first, last]: Components = [1, Infinity]): Spectrum {
   const total = trace(scatter);
@@ -50,8 +52,15 @@ export function spectrumOf(scatter: Matrix, subject: string, [first, last]: Comp
 }
 
 /** Equal masses leave their axes free to turn. */
-export const isAmbiguous = ({ masses }: Spectrum): boolean =>
+const isAmbiguous = ({ masses }: Spectrum): boolean =>
   masses.some((mass, at) => mass > 1e-6 && masses[at - 1] - mass < 1e-9 * mass);
+
+/** A warning, if one is due. */
+export function ambiguityIn(spectra: readonly Spectrum[], subject: string): string | undefined {
+  const mode = spectra.findIndex(isAmbiguous);
+  if (mode < 0) return undefined;
+  return `mode ${mode + 1} of ${subject} has equal eigenvalues, so its axes, and distances from them, are ambiguous`;
+}
 
 function acuteAngles(a: Matrix, b: Matrix): Matrix {
   const cosines = transposeTimes(a, b);

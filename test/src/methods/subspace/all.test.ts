@@ -1,3 +1,5 @@
+import { train } from '../../../../src/methods/train.js';
+import { localJob } from '../../../support/local.js';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../../src/random.js';
 import { InputError } from '../../../../src/errors.js';
@@ -33,6 +35,13 @@ describe.each(Object.keys(cases))('%s', (name) => {
     await expectRefusal(
       one.transform(name === 'mcca' ? { x1: odd, x2: odd } : { x: odd }),
       /shape 9 × 2, but the model was fitted to/,
+    );
+    if (!one.abilities.evaluate) return;
+    const method = await loadMethod(name);
+    const { job } = await localJob(method, input, options);
+    await expectRefusal(
+      method.checkTest({ path: fit.save(name === 'mcca' ? { x1: odd, x2: odd } : { x: odd }) }, job.data),
+      /shape 9 × 2/,
     );
   });
 });
@@ -106,15 +115,33 @@ describe('refusals', () => {
     ],
     ['directional-distribution', { x: batch(30, [48], data.x.values) }, {}, /needs samples with 2 modes/],
     ['directional-distribution', data, { kind: 'hog', cell: 4 }, /--cell 4 is too large/],
+    ['directional-distribution', data, { threshold: 1 }, /are for a detector/],
     ['local-linear-registration', image, { motions: ['rotation', 'shear-xy', 'shear-yx'] }, /not independent/],
     ['local-linear-registration', image, { motions: ['scale-z'] }, /needs a volume/],
     ['local-linear-registration', image, { angles: [0, 360, 0.001] }, /above the limit/],
     ['local-linear-registration', { x: batch(1, [8, 6]) }, {}, /is blank/],
   ])('%s: case %#', (name, arrays, options, cause) => expectRefusal(fit(name, arrays, options), cause));
 
-  it('a model without classes has features but no prediction', async () => {
-    expect(Object.keys((await loadMethod('mpca')).abilities(await fit('mpca', { x: data.x })))).not.toContain(
-      'predict',
-    );
+  it('a test file without targets, or with a missing value, before the fit', async () => {
+    const method = await loadMethod('tfnn');
+    const { job } = await localJob(method, fit.save(data));
+    const check = (arrays) => method.checkTest({ path: fit.save(arrays) }, job.data);
+    await check(data);
+    await expectRefusal(check({ x: data.x }), /has no targets/);
+    await expectRefusal(check({ ...data, x: { ...data.x, values: data.x.values.with(100, NaN) } }), /holds NaN/);
+  });
+});
+
+describe('a model without classes', () => {
+  it('has no prediction, and says so where the samples had one class', async () => {
+    const method = await loadMethod('mpca');
+    const { job, notes } = await localJob(method, fit.save({ ...data, y: data.y.map(() => 4) }));
+    expect(Object.keys(method.abilities(await train(method, job)))).not.toContain('predict');
+    expect(notes).toEqual([expect.stringMatching(/single class, "4"/)]);
+  });
+
+  it.each(['mpca', 'nd-dct'])('%s is scored by its reconstruction, as its fit was', async (name) => {
+    const model = await fit(name, { x: data.x }, { rank: 3 });
+    expect(await model.evaluate()).toEqual({ relativeError: expect.closeTo(model.metrics.relativeError, 10) });
   });
 });

@@ -59,7 +59,7 @@ describe('umpca', () => {
 
   it('recovers three planted patterns', async () => {
     const random = new Random(4);
-    // Scores that correlate by chance cannot all be features: a correlation of 0.04 leaves one of them at 0.92.
+    // Scores that correlate by chance cannot all be features; the benchmark measures what that costs.
     const scores = la.scaleColumns(
       la.scale(la.qr(centeredColumns(normalMatrix(random, 2000, 3))).q, Math.sqrt(2000)),
       [5, 3, 2],
@@ -74,6 +74,11 @@ describe('umpca', () => {
     );
     const found = correlations(scores, await (await fit('umpca', { x: planted }, { rank: 3 })).transform());
     for (const pattern of [0, 1, 2]) expect(la.largestMagnitude(la.rowOf(found, pattern))).toBeGreaterThan(0.95);
+  });
+
+  it('passes over a mode of length 1', async () => {
+    const [plain, channelled] = [await fit('umpca', { x }), await fit('umpca', { x: { ...x, shape: [6, 5, 7, 1] } })];
+    expectClose(await channelled.transform(), await plain.transform(), 1e-8);
   });
 
   it('starts at random where the uniform start sees nothing, and stops where the samples hold no more', async () => {
@@ -94,6 +99,14 @@ describe('r-umlda', () => {
     const rough = correlations(await (await fit('r-umlda', data, { rank: 8, rho: 1e-6 })).transform());
     expect(rough.rows).toBe(8);
     expect(offDiagonal(la.sliceColumns(la.sliceRows(rough, 0, 4), 0, 4))).toBeLessThan(1e-3);
+  });
+
+  it("is not held to three features by a colour image's channels, unless rho is 0", async () => {
+    const coloured = plantedClasses(new Random(6), 60, [6, 5, 3], 4, 0.5);
+    expect((await fit('r-umlda', coloured)).arrays).toEqual(
+      (await fit('r-umlda', coloured, { rank: 5, rho: 1e-3 })).arrays,
+    );
+    expect((await fit('r-umlda', coloured, { rho: 0 })).metrics.features).toBe(3);
   });
 
   it('is LDA on vectors', async () => {
@@ -224,5 +237,18 @@ describe('mcca', () => {
     );
     const labelled = { ...training, y: Array.from({ length: 60 }, (_, sample) => sample % 30) };
     expect((await (await fit('mcca', labelled, { rank: 3 })).evaluate()).accuracy).toBeGreaterThan(0.9);
+  });
+
+  it('scores and classifies either view alone, telling them apart by name or by shape', async () => {
+    const labelled = { ...data, y: Array.from({ length: 80 }, (_, sample) => sample % 4) };
+    const model = await fit('mcca', labelled, { rank: 2 });
+    const both = await model.transform();
+    expectClose(await model.transform({ x1: data.x1 }), la.sliceColumns(both, 0, 2), 0);
+    expectClose(await model.transform({ x: data.x1 }), la.sliceColumns(both, 0, 2), 0);
+    expectClose(await model.transform({ x: data.x2 }), la.sliceColumns(both, 2, 4), 0);
+    expect(await model.predict({ x2: data.x2 })).toEqual(await model.predict());
+    expect(await model.evaluate({ x1: data.x1, y: labelled.y })).toEqual({ accuracy: 1 });
+    await expect(model.transform({ x1: data.x2 })).rejects.toThrow(/shape 4 × 7, but the model was fitted to 6 × 5/);
+    await expect((await fit('mcca', data, { rank: 2 })).predict({ x2: data.x2 })).rejects.toThrow(/must have 2 views/);
   });
 });

@@ -1,3 +1,5 @@
+import { scattersOf, spectralDistance, spectrumOf } from '../../../../src/methods/subspace/wasserstein/spectra.js';
+import { expectClose } from '../../../support/matrices.js';
 import { describe, expect, it } from 'vitest';
 import * as la from '../../../../src/linalg/index.js';
 import { Random } from '../../../../src/random.js';
@@ -34,6 +36,24 @@ describe('tensor-wasserstein', () => {
     expect(await between(rankOne(10, 20), rankOne(40, 155))).toBeCloseTo(1.308997, 6);
     expect(await between(diagonal(2, 1), diagonal(1, 2))).toBeCloseTo(1.884956, 6);
     expect(await between(diagonal(2, 1), diagonal(1, 2), { components: [2, 2] })).toBeCloseTo(Math.PI, 10);
+  });
+
+  it('moves all the mass of one tensor to the other', () => {
+    const [first, second] = [1, 2].map((seed) =>
+      scattersOf(normalBatch(new Random(seed), 2, [9, 6, 4])).map((scatter) => spectrumOf(scatter, 'a tensor')),
+    );
+    spectralDistance(first, second).modes.forEach(({ plan }, mode) => {
+      expectClose(la.columnSums(la.transpose(plan)), first[mode].masses, 1e-10);
+      expectClose(la.columnSums(plan), second[mode].masses, 1e-10);
+    });
+  });
+
+  it('warns once of queries with equal eigenvalues', async () => {
+    const { abilities } = await fit('tensor-wasserstein', { x: diagonal(2, 1) }, { whole: true });
+    const [path, notes] = [fit.save({ x: batchOf([diagonal(1, 2), diagonal(1, 1), diagonal(3, 3)]) }), []];
+    for await (const { columns } of abilities.predict({ path }, (note) => notes.push(note)))
+      expect(columns[0].length).toBe(3);
+    expect(notes).toEqual([expect.stringMatching(/mode 1 of sample 1 has equal eigenvalues/)]);
   });
 
   it('measures a whole set by evaluate', async () => {
