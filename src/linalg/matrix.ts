@@ -125,6 +125,14 @@ export const subtract = (a: Matrix, b: Matrix): Matrix => add(a, b, -1);
 
 export const scale = (a: Matrix, by: number): Matrix => matrix(a.rows, a.columns, scaled(a.values, by));
 
+export function mapCells({ rows, columns, values }: Matrix, change: (value: number) => number): Matrix {
+  const result = matrix(rows, columns);
+  for (let at = 0; at < values.length; at++) result.values[at] = change(values[at]);
+  return result;
+}
+
+export const positivePart = (a: Matrix): Matrix => mapCells(a, (value) => Math.max(0, value));
+
 /** The product cell by cell. */
 export function hadamard(a: Matrix, b: Matrix): Matrix {
   requireFit(a.rows === b.rows && a.columns === b.columns, 'multiply the cells of', a, b);

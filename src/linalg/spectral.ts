@@ -1,7 +1,16 @@
 // Orthogonal factorizations. Vectors are columns, values descend, and signs are fixed, so that kernel sets agree.
 import { FitError } from '../errors.js';
 import { diagonalize, householderQr, singularVectors } from '../kernels/orthogonal.js';
-import { matrix, requireFit, scaleColumns, sliceColumns, symmetrize, transpose, type Matrix } from './matrix.js';
+import {
+  diagonalOf,
+  matrix,
+  requireFit,
+  scaleColumns,
+  sliceColumns,
+  symmetrize,
+  transpose,
+  type Matrix,
+} from './matrix.js';
 import { timesTranspose } from './products.js';
 import { cholesky, solveLower, solveLowerTransposed } from './solve.js';
 import { largestMagnitude } from './vector.js';
@@ -15,7 +24,7 @@ function operandOf({ rows, columns, values }: Matrix) {
 }
 
 /** For each column, the sign of its largest cell; the first among cells that are equal to rounding. */
-function leadingSigns({ rows, columns, values }: Matrix): Float64Array {
+export function leadingSigns({ rows, columns, values }: Matrix): Float64Array {
   const leading = new Float64Array(columns);
   for (let row = 0; row < rows; row++) {
     for (let column = 0; column < columns; column++) {
@@ -82,6 +91,9 @@ export function pseudoInverse(a: Matrix): Matrix {
 
 /** An orthonormal basis of all that is orthogonal to a's columns: the null space of a'. */
 export function orthogonalComplement(a: Matrix): Matrix {
+  const { q, r } = factorize(a, a.rows);
+  const clearlyApart = 1e-6 * largestMagnitude(r.values);
+  if (diagonalOf(r).every((length) => length > clearlyApart)) return sliceColumns(q, r.rows, a.rows);
   const { u, values } = svd(a);
   return sliceColumns(completeBasis(u), rankOf(a, values), a.rows);
 }

@@ -59,6 +59,9 @@ export interface SampleData {
   readonly shardBytes: number;
 }
 
+/** Of all the samples as one tensor. */
+export const shapeOf = ({ count, shape }: SampleData): number[] => [count, ...shape];
+
 export interface SampleLayout extends SampleNeeds {
   readonly shards?: number;
   /** Refuses samples that are all zero. */
@@ -95,6 +98,13 @@ class CellSummary {
   }
 }
 
+export function refuseUnused(source: DataSource, needs: SampleNeeds): void {
+  if (source.targets && !needs.targets) throw new InputError('this method has no use for --targets; leave it out');
+  if (source.covariates && !needs.covariates)
+    throw new InputError('this method has no use for --covariates; leave it out');
+  if (source.transform) throw new InputError('--transform is for sparse entries; transform samples before saving them');
+}
+
 /** The whole of a method's `load`: reads, checks and shards the samples. */
 export async function loadSamples(
   source: DataSource,
@@ -102,10 +112,7 @@ export async function loadSamples(
   notify: Notify,
   { shards, nonZero, check, ...needs }: SampleLayout = {},
 ): Promise<SampleData> {
-  if (source.targets && !needs.targets) throw new InputError('this method has no use for --targets; leave it out');
-  if (source.covariates && !needs.covariates)
-    throw new InputError('this method has no use for --covariates; leave it out');
-  if (source.transform) throw new InputError('--transform is for sparse entries; transform samples before saving them');
+  refuseUnused(source, needs);
   const reader = await openSamples(source, needs, notify);
   const { count, schema, labels } = reader;
   const { shape, viewShapes, targetShape, covariates, classes } = schema;

@@ -9,7 +9,7 @@ import type { BlockWriter } from '../tensor/block.js';
 import { formatShape, sizeOf } from '../tensor/dense.js';
 import { openSampleFiles, type Cells } from './open.js';
 import { checkValues } from './read.js';
-import { samplesPerShard } from './shards.js';
+import { refuseUnused, samplesPerShard } from './shards.js';
 
 /** The group that `loadSlices` writes. */
 export const SLICES = 'slices';
@@ -83,6 +83,7 @@ export async function loadSlices(
   notify: Notify,
   shards?: number,
 ): Promise<SliceData> {
+  refuseUnused(source, {});
   const { rows, count, cells, slices } = await openSlices(source, notify);
   const perShard = samplesPerShard(count, cells / count, shards);
   const widths: number[] = [];

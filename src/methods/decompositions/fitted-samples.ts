@@ -5,7 +5,15 @@ import { clusteringAccuracy, nmi } from '../../learning/index.js';
 import { rowOf, type Matrix } from '../../linalg/index.js';
 import type { Metrics, ModelArray, ModelData } from '../../model/model.js';
 import type { Section } from '../../model/sections.js';
-import { defineSampleStep, sampleOf, SAMPLES, type SampleData, type SampleInputs } from '../../samples/index.js';
+import type { DataSource } from '../../io/source.js';
+import {
+  checkSampleTest,
+  defineSampleStep,
+  sampleOf,
+  SAMPLES,
+  type SampleData,
+  type SampleInputs,
+} from '../../samples/index.js';
 import type { Job } from '../method.js';
 
 function digestsOf({ x, views }: SampleInputs): Float64Array {
@@ -31,6 +39,10 @@ export async function fittedClusters(
     metrics: labels.length > 0 ? { accuracy: clusteringAccuracy(labels, clusters), nmi: nmi(labels, clusters) } : {},
   };
 }
+
+/** Clusters are scored against the test file's classes, whether or not the training samples had any. */
+export const checkClusterTest = (test: DataSource, { schema }: SampleData): Promise<void> =>
+  checkSampleTest(test, { schema: { ...schema, needs: { ...schema.needs, targets: 'classes' } } });
 
 /** Turns a rule for new samples into one that gives each fitted sample its row of `fitted` instead. */
 export function recalling(

@@ -46,6 +46,9 @@ export interface Problem {
   readonly maxTau: number;
 }
 
+/** Whether a noise scale is held up by the cap on the precision. */
+export const isAtFloor = ({ unit, maxTau }: Problem, noise: number): boolean => noise < (1.001 * unit) / maxTau;
+
 export function problemOf(given: Job<RobustOptions, CompletionData>, spread: Spread): Problem {
   const values = { ...given.data.values, mean: spread.mean, deviation: spread.deviation };
   const job = { ...given, options: sweepOptions(given.options), data: { ...given.data, values } };

@@ -9,7 +9,7 @@ import { unitsOf } from '../completion/problem.js';
 import { finishRows } from '../completion/result.js';
 import type { Fit } from '../completion/sweep.js';
 import { weightOf } from './criterion.js';
-import type { Problem } from './problem.js';
+import { isAtFloor, type Problem } from './problem.js';
 import { OUTLIER_DISTANCE, tally, within } from './residuals.js';
 import type { Start } from './start.js';
 
@@ -31,9 +31,9 @@ export async function robustResult(
   { model, noise }: { readonly model: Multilinear; readonly noise: number },
   figures: Metrics,
 ): Promise<Learnt> {
-  const { job, unit, maxTau } = problem;
+  const { job } = problem;
   const { scale } = unitsOf(job);
-  if (noise < (1.001 * unit) / maxTau)
+  if (isAtFloor(problem, noise))
     job.notify(
       'the noise scale is at its floor, so it is only an upper bound; a larger --max-tau finds smaller outliers',
     );

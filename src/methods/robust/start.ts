@@ -2,12 +2,12 @@
 // model. The cut-off closes in until it is three noise scales.
 import { sum } from '../../linalg/vector.js';
 import type { Metrics } from '../../model/model.js';
-import { heedValidation, WARM_UP } from '../completion/beliefs.js';
+import { heedValidation, reshaped, WARM_UP } from '../completion/beliefs.js';
 import type { Multilinear } from '../completion/multilinear.js';
-import { advance, isHoldingOut, type Progress } from '../completion/schedule.js';
+import { advance, begin, isHoldingOut, type Progress } from '../completion/schedule.js';
 import { fittedPart } from '../completion/shard-design.js';
 import { sweep, type Fit } from '../completion/sweep.js';
-import { compress, startTucker } from '../completion/tucker-start.js';
+import { compress, firstTucker, startTucker } from '../completion/tucker-start.js';
 import type { Problem } from './problem.js';
 import { noiseScale, OUTLIER_DISTANCE, tally, within, type Tally } from './residuals.js';
 import { absoluteError, errorsWithin, metricsOf, survey, type Survey } from './survey.js';
@@ -21,6 +21,7 @@ const FASTEST_CLOSING = 0.8;
 const REACH = 1.345;
 /** As a share of the noise scale's own floor. */
 const LEAST_NOISE = 0.5;
+const PLAIN_SWEEPS = 4;
 
 export interface Start {
   readonly fit: Fit;
@@ -38,8 +39,7 @@ const flat = ({ ranks, factors }: Multilinear): Multilinear => ({
 const outliersOf = (residuals: Tally, cutoff: number): number =>
   sum(residuals.counts) - Math.max(1, within(residuals, cutoff).entries);
 
-export async function firstStart(problem: Problem): Promise<Start> {
-  const { fit, progress } = startTucker(problem.job);
+async function startAt(problem: Problem, { fit, progress }: Omit<Start, 'trimming'>): Promise<Start> {
   const cutoff = FIRST_CUTOFF * problem.unit;
   const values = await tally(problem, flat(fit.model), fittedPart(isHoldingOut(problem.job, progress)));
   return {
@@ -47,6 +47,38 @@ export async function firstStart(problem: Problem): Promise<Start> {
     progress,
     trimming: { cutoff, reach: REACH * noiseScale(problem, values), outliers: outliersOf(values, cutoff) },
   };
+}
+
+export const firstStart = (problem: Problem): Promise<Start> => startAt(problem, startTucker(problem.job));
+
+/**
+ * The paper's kind of start: a few sweeps of least squares, here on winsorized values. At a high rank and with many
+ * outliers, the learnt penalty takes all for noise and leaves a model of zero, from which no descent gets away.
+ */
+export async function plainStart(problem: Problem, { ranks }: Multilinear): Promise<Start> {
+  const { job } = problem;
+  const random = firstTucker({ ...job, options: { ...job.options, rank: [...ranks] } });
+  const start = await startAt(problem, { fit: random, progress: begin('refine') });
+  const inliers = trimmedJob(problem, flat(random.model), start.trimming);
+  let { fit } = start;
+  for (let count = 0; count < PLAIN_SWEEPS; count++)
+    ({ fit } = await sweep(inliers, fit, { holdingOut: true, learning: false }));
+  return { ...start, fit };
+}
+
+/** A plain start learnt no priors, which new labels and intervals need. One sweep from the final model does. */
+export async function startAround(
+  problem: Problem,
+  { fit, progress }: Start,
+  model: Multilinear,
+  noise: number,
+): Promise<Start> {
+  const [cutoff, residuals] = [OUTLIER_DISTANCE * noise, await tally(problem, model, 'all')];
+  const trimming = { cutoff, reach: REACH * noise, outliers: outliersOf(residuals, cutoff) };
+  const from = reshaped(problem.job, { model, beliefs: { ...fit.beliefs!, noise: noise ** 2 } }, model);
+  const swept = await sweep(trimmedJob(problem, model, trimming), from, { holdingOut: false, learning: true });
+  const errors = errorsWithin(problem, { fitted: residuals }, cutoff);
+  return { fit: swept.fit, progress: { ...begin('final', progress), ...errors }, trimming };
 }
 
 /** Fitted entries understate the error of a prediction, so the limits stay put once the held-out ones are among them. */

@@ -140,6 +140,8 @@ describe('on the fastest kernels', () => {
     const a = la.multiply(normal(9, 2), normal(2, 4));
     expectClose(la.multiply(a, la.pseudoInverse(a), a), a);
     expectClose(la.transposeTimes(a, la.orthogonalComplement(a)), la.matrix(4, 7));
+    const full = normal(9, 4);
+    expectClose(la.transposeTimes(full, la.orthogonalComplement(full)), la.matrix(4, 5));
     expectClose(la.orthogonalComplement(la.matrix(3, 0)), la.identity(3));
     const square = positive(6);
     expectClose(la.gram(la.mapEigenvalues(square, Math.sqrt)), square);

@@ -1,8 +1,24 @@
 // A view's normalised affinities among two, three and four samples. All follow from the distances.
 import { pairAffinityTimes } from '../../../kernels/pair-affinity.js';
-import { columnSums, matrix, matrixOf, scale, scaleColumns, scaleRows, type Matrix } from '../../../linalg/index.js';
+import {
+  columnSums,
+  matrix,
+  matrixOf,
+  rowOf,
+  scale,
+  scaleColumns,
+  scaleRows,
+  type Matrix,
+} from '../../../linalg/index.js';
 
 const EPSILON = 1e-8;
+/** Between samples that are not neighbours. A graph in pieces would have equal eigenvalues, and so no one start. */
+const FAINT_LINK = 0.01;
+
+export interface Kernels {
+  readonly sigma: number;
+  readonly neighbours: number;
+}
 
 export interface Affinities {
   /** n × n. */
@@ -28,8 +44,18 @@ export function distancesOf({ rows: n, values }: Matrix): { distances: Matrix; m
 const inversePowers = (sums: Float64Array, power: number): Float64Array =>
   sums.map((total) => (total > 1e-300 ? total ** -power : 0));
 
-function pairsOf({ rows: n, values: d }: Matrix): Matrix {
-  const affinities = matrixOf(n, n, (i, j) => (i === j ? 0 : Math.exp(-(d[i * n + j] ** 2))));
+/** In many dimensions all distances are nearly alike, and a kernel alone would hardly tell near from far. */
+function pairsOf(distances: Matrix, neighbours: number): Matrix {
+  const { rows: n, values: d } = distances;
+  // Ties are all kept, so that neither the order of the samples nor rounding decides.
+  const reach = Array.from(
+    { length: n },
+    (_, i) => (1 + 1e-9) * rowOf(distances, i).toSorted()[Math.min(neighbours, n - 1)],
+  );
+  const affinities = matrixOf(n, n, (i, j) => {
+    const distance = d[i * n + j];
+    return i === j ? 0 : (FAINT_LINK + +(distance <= reach[i]) + +(distance <= reach[j])) * Math.exp(-(distance ** 2));
+  });
   const weights = inversePowers(columnSums(affinities), 1 / 2);
   return scaleRows(scaleColumns(affinities, weights), weights);
 }
@@ -47,7 +73,7 @@ function triplesOf({ rows: n, values: d }: Matrix): Matrix {
   );
 }
 
-export function affinitiesOf(distances: Matrix, sigma: number): Affinities {
+export function affinitiesOf(distances: Matrix, { sigma, neighbours }: Kernels): Affinities {
   const samples = distances.rows;
   const times = ({ rows: count, columns, values: vectors }: Matrix): Matrix => {
     const product = matrix(count, columns);
@@ -64,7 +90,7 @@ export function affinitiesOf(distances: Matrix, sigma: number): Affinities {
   };
   const weights = inversePowers(times(matrixOf(1, samples ** 2, () => 1)).values, 1 / 2);
   return {
-    pairs: pairsOf(distances),
+    pairs: pairsOf(distances, neighbours),
     triples: triplesOf(distances),
     timesQuadruples: (rows) => scaleColumns(times(scaleColumns(rows, weights)), weights),
   };

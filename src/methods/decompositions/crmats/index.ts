@@ -1,10 +1,8 @@
 // Clusters a few samples with several wide views, by a consensus of their second-, third- and fourth-order affinities.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { kMeans, squaredDistances } from '../../../learning/index.js';
+import { kMeans } from '../../../learning/index.js';
 import {
-  add,
-  columnOf,
   columnSums,
   dot,
   joinColumns,
@@ -19,18 +17,13 @@ import {
   transposeTimes,
   type Matrix,
 } from '../../../linalg/index.js';
-import type { Abilities, ModelData } from '../../../model/model.js';
 import {
-  argMaxRows,
   asRows,
   defineSampleStep,
-  learntMatrices,
-  learntMatrix,
   loadSamples,
   matrixArray,
   matrixArrays,
   neighbourSteps,
-  sampleAbilities,
   sampleGram,
   SAMPLES,
   shards,
@@ -41,9 +34,10 @@ import {
 import { defineStep, type Factors, type Iteration, type Job, type Method, type Shard } from '../../method.js';
 import { maxIterations, seed, singleRank, tolerance } from '../../options.js';
 import { clusterCount } from '../clusters-option.js';
-import { clusterSizes, digestSamples, fittedClusters, recallingClusters } from '../fitted-samples.js';
+import { checkClusterTest, digestSamples, fittedClusters } from '../fitted-samples.js';
 import { TASKS, writeTasks } from '../tasks.js';
-import { affinitiesOf, distancesOf, type Affinities } from './affinities.js';
+import { abilities } from './abilities.js';
+import { affinitiesOf, distancesOf, type Affinities, type Kernels } from './affinities.js';
 import { startView, updateView, violationOf, type RoundSettings, type View } from './view.js';
 
 /** A round costs the fourth power of the number of samples. */
@@ -56,6 +50,11 @@ const options = z.strictObject({
   affinity: z.number().positive().max(1e4).default(0.01).describe("weight of each view's own affinities"),
   agreement: z.number().min(0).default(0.01).describe('weight of agreement between each view and the consensus'),
   sigma: z.number().positive().max(50).default(1).describe('how fast the affinity of two pairs falls off'),
+  neighbours: z
+    .int()
+    .min(1)
+    .optional()
+    .describe('the nearest samples that each has an affinity with (default: half an average cluster)'),
   shards,
   seed,
   maxIterations: maxIterations(200),
@@ -80,22 +79,27 @@ function clustersOf({ clusters }: Options, schema: SampleSchema, count: number):
   );
 }
 
-function viewAffinities(shard: Shard, factors: Factors, sigma: number): Affinities {
+function kernelsOf({ options, data }: Job<Options, SampleData>): Kernels {
+  const usual = Math.ceil(data.count / clustersOf(options, data.schema, data.count) / 2);
+  return { sigma: options.sigma, neighbours: options.neighbours ?? usual };
+}
+
+function viewAffinities(shard: Shard, factors: Factors, kernels: Kernels): Affinities {
   const values = factors[`distances${shard.index}`] as Float64Array;
   const samples = Math.sqrt(values.length);
-  return shard.memo('affinities', () => affinitiesOf(matrix(samples, samples, values), sigma));
+  return shard.memo('affinities', () => affinitiesOf(matrix(samples, samples, values), kernels));
 }
 
 const startStep = defineStep(
   'start-view',
-  (shard: Shard, factors, args: { sigma: number; clusters: number; affinity: number }) =>
-    startView(viewAffinities(shard, factors, args.sigma), args.clusters, args.affinity),
+  (shard: Shard, factors, args: { kernels: Kernels; clusters: number; affinity: number }) =>
+    startView(viewAffinities(shard, factors, args.kernels), args.clusters, args.affinity),
 );
 
 const updateStep = defineStep(
   'update-view',
-  (shard: Shard, factors, args: RoundSettings & { sigma: number; view: View }) =>
-    updateView(viewAffinities(shard, factors, args.sigma), args.view, args),
+  (shard: Shard, factors, args: RoundSettings & { kernels: Kernels; view: View }) =>
+    updateView(viewAffinities(shard, factors, args.kernels), args.view, args),
 );
 
 const sumClusters = defineSampleStep(
@@ -112,7 +116,7 @@ const sumClusters = defineSampleStep(
 
 async function start(job: Job<Options, SampleData>): Promise<State> {
   const { schema, count } = job.data;
-  const { sigma, affinity } = job.options;
+  const { affinity } = job.options;
   const clusters = clustersOf(job.options, schema, count);
   const measured = [];
   for (const view of schema.viewShapes.keys()) measured.push(distancesOf(await sampleGram(job, view)));
@@ -120,7 +124,7 @@ async function start(job: Job<Options, SampleData>): Promise<State> {
   const views = await job.map(startStep, {
     group: TASKS,
     factors: toFactors(distances, 'distances'),
-    args: { sigma, clusters, affinity },
+    args: { kernels: kernelsOf(job), clusters, affinity },
   });
   const weights = normalized(new Float64Array(views.length).fill(1));
   // The solve for S is a minimum only while mu is above twice the affinity's weight.
@@ -136,13 +140,13 @@ async function start(job: Job<Options, SampleData>): Promise<State> {
 }
 
 async function iterate(job: Job<Options, SampleData>, state: State): Promise<Iteration<State>> {
-  const { sigma, affinity, agreement, tolerance } = job.options;
+  const { affinity, agreement, tolerance } = job.options;
   const { mu } = state;
   const views = await job.map(updateStep, {
     group: TASKS,
     factors: toFactors(state.distances, 'distances'),
     args: (at) => ({
-      sigma,
+      kernels: kernelsOf(job),
       affinity,
       agreement: agreement * state.weights[at],
       consensus: state.consensus,
@@ -159,38 +163,6 @@ async function iterate(job: Job<Options, SampleData>, state: State): Promise<Ite
     state: { ...state, views, consensus, weights, mu: Math.min(MU_GROWTH * mu, LARGEST_MU) },
     metrics: { change },
     done: change < tolerance,
-  };
-}
-
-function abilities(model: ModelData): Abilities {
-  const { spreads } = model.parameters as { spreads: number[] };
-  const [centers, consensus] = [learntMatrices(model, 'centers'), learntMatrix(model, 'consensus')];
-  const weights = model.arrays['view-weights'].values;
-  const cluster = recallingClusters(model, ({ views }) => {
-    const closeness = views.map((view, at) =>
-      scale(squaredDistances(asRows(view), centers[at]), -weights[at] / spreads[at]),
-    );
-    return argMaxRows(closeness.reduce((total, term) => add(total, term)));
-  });
-  const [x, y] = [columnOf(consensus, 0), columnOf(consensus, 1)];
-  return {
-    ...sampleAbilities(model, { cluster }),
-    describe: () => [
-      clusterSizes(model),
-      {
-        kind: 'table',
-        title: 'Views',
-        header: ['view', 'weight'],
-        rows: Array.from(weights, (weight, at) => [at + 1, weight]),
-      },
-      {
-        kind: 'scatter',
-        title: 'The consensus embedding',
-        x,
-        y,
-        groups: Array.from(model.arrays.clusters.values, String),
-      },
-    ],
   };
 }
 
@@ -219,6 +191,7 @@ export const crmats: Method<Options, SampleData, State> = {
       worker: 8 * (views + 2) * count ** 3 + 20 * squares + shardBytes,
     };
   },
+  checkTest: checkClusterTest,
   start,
   iterate,
   async finish(job, { views, spreads, consensus, weights }) {

@@ -16,12 +16,24 @@ import {
 } from '../../../linalg/index.js';
 import type { Abilities, ModelData, Notify } from '../../../model/model.js';
 import type { Section } from '../../../model/sections.js';
-import { learntMatrices, openSlices } from '../../../samples/index.js';
+import { learntMatrices, openSlices, type SliceData } from '../../../samples/index.js';
 import { rotationOf, searchSigns, sliceFitter } from './steps.js';
 
 const MOST_ROUNDS = 200;
 /** Fitted slices whose weights are tried as the start for another slice's. */
 const MOST_STARTS = 64;
+
+async function* querySlices(source: DataSource, rows: number, notify: Notify): AsyncGenerator<Matrix> {
+  const reader = await openSlices(source, notify);
+  if (reader.rows !== rows)
+    throw new InputError(`the slices of ${nameOf(source)} have ${reader.rows} rows, but the model's have ${rows}`);
+  yield* reader.slices;
+}
+
+export async function checkTest(test: DataSource, { rows }: SliceData): Promise<void> {
+  const slices = querySlices(test, rows, () => {});
+  while (!(await slices.next()).done);
+}
 
 export function abilities(model: ModelData): Abilities {
   const [rows, core, fitted] = learntMatrices(model);
@@ -43,14 +55,8 @@ export function abilities(model: ModelData): Abilities {
   }
 
   async function* explained(source: DataSource, notify: Notify) {
-    const reader = await openSlices(source, notify);
-    if (reader.rows !== rows.rows) {
-      throw new InputError(
-        `the slices of ${nameOf(source)} have ${reader.rows} rows, but the model was fitted to ${rows.rows}`,
-      );
-    }
     let position = 0;
-    for await (const slice of reader.slices) {
+    for await (const slice of querySlices(source, rows.rows, notify)) {
       if (slice.columns < core.rows)
         throw new InputError(`slice ${position} of ${nameOf(source)} has fewer columns than the rank, ${core.rows}`);
       yield { position: position++, slice, ...explain(slice) };

@@ -27,6 +27,20 @@ export interface Factor {
   readonly covariance: Matrix;
 }
 
+/** All of it describes the data divided by their root mean square. */
+export interface State {
+  readonly factors: readonly Factor[];
+  readonly noisePrecision: number;
+  /** The squared norm of what the means leave unexplained. */
+  readonly misfit: number;
+}
+
+export const meansOf = (factors: readonly Factor[]): Matrix[] => factors.map(({ mean }) => mean);
+
+/** The squared norm of the fitted slices. */
+export const energyOf = (means: readonly Matrix[]): number =>
+  sum(means.map(gram).reduce((a, b) => hadamard(a, b)).values);
+
 export const secondMoment = ({ mean, covariance }: Factor): Matrix => add(gram(mean), covariance, mean.rows);
 
 /** The product, cell by cell, of the other two factors' second moments. */

@@ -1,59 +1,35 @@
 // Hypergraph-regularised non-negative triple decomposition: a short code for each image, and clusters of the codes.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { kMeans, nearestNeighbours } from '../../../learning/index.js';
-import {
-  add,
-  addDiagonal,
-  dot,
-  gram,
-  matrixOf,
-  qr,
-  rowGram,
-  scale,
-  selectRows,
-  sliceRows,
-  stackRows,
-  sum,
-  timesTranspose,
-  transpose,
-  transposeTimes,
-  type Matrix,
-} from '../../../linalg/index.js';
-import type { Abilities, Learnt, ModelData } from '../../../model/model.js';
+import { kMeans } from '../../../learning/index.js';
+import { dot, gram, matrixOf, scale, scaled, stackRows, sum, type Matrix } from '../../../linalg/index.js';
+import type { Learnt } from '../../../model/model.js';
 import { Random } from '../../../random.js';
 import {
-  asRows,
-  batch,
-  defineSampleStep,
-  fromFactors,
-  learntMatrices,
-  learntMatrix,
   loadSamples,
   matrixArray,
   matrixArrays,
   neighbourSteps,
-  pictureSections,
   ranksWithin,
   requireOrder,
-  sampleAbilities,
   sampleNeighbours,
   SAMPLES,
+  shapeOf,
   shards,
   sizeOf,
   tensor,
   toFactors,
   type SampleData,
-  type SampleInputs,
   type SampleSchema,
 } from '../../../samples/index.js';
 import type { Iteration, Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, singleRank, tolerance } from '../../options.js';
 import { clusterCount } from '../clusters-option.js';
-import { clusterSizes, digestSamples, fittedClusters, recalling, recallingClusters } from '../fitted-samples.js';
-import { nonNegativeCodes } from '../non-negative.js';
+import { checkClusterTest, digestSamples, fittedClusters } from '../fitted-samples.js';
+import { abilities, spanOf } from './abilities.js';
 import { hypergraphOf, roughness, type Hypergraph } from './hypergraph.js';
-import { basisOf, updateCodes, updateFactor, updatePart, type Triple } from './updates.js';
+import { multiplyByBasis, multiplyByCore, projectOthers } from './steps.js';
+import { basisOf, updateCodePart, updateCodes, updateImageMode, type CodedData, type Triple } from './updates.js';
 
 const USUAL_RANK = 15;
 /** The search for neighbours compares every pair of samples. */
@@ -92,14 +68,6 @@ function sizesOf({ rank, clusters: given, codeLength }: Options, schema: SampleS
   return { clusters, ranks: [codeLength ?? clusters, ...ranks] };
 }
 
-const sumByCodes = defineSampleStep('sum-by-codes', ({ x, first }, factors, count: number) =>
-  transposeTimes(sliceRows(fromFactors(factors, [count], 'codes')[0], first, first + x.count), asRows(x)),
-);
-
-const multiplyByBasis = defineSampleStep('multiply-by-basis', ({ x }, factors, codeLength: number) =>
-  timesTranspose(asRows(x), fromFactors(factors, [codeLength], 'basis')[0]),
-);
-
 async function start(job: Job<Options, SampleData>): Promise<State> {
   const { options, data } = job;
   const { ranks } = sizesOf(options, data.schema, data.count);
@@ -118,19 +86,24 @@ async function start(job: Job<Options, SampleData>): Promise<State> {
 
 // The fit sees the data divided by its largest value, so that alpha means the same in any unit.
 async function iterate(job: Job<Options, SampleData>, state: State): Promise<Iteration<State>> {
-  const { count, shape, max, squaredNorm } = job.data;
+  const { max, squaredNorm } = job.data;
   const { alpha, tolerance } = job.options;
   const { graph } = state;
   const [old] = state.factors;
-  const sums = await job.sum(sumByCodes, { group: SAMPLES, factors: toFactors([old], 'codes'), args: count });
-  const coded = { sums: tensor([old.columns, ...shape], scale(sums, 1 / max).values), codeGram: gram(old) };
-  let model: Triple = state;
-  for (const mode of [1, 2]) model = updateFactor(updatePart(model, coded, mode), coded, mode);
-  model = updatePart(model, coded, 0);
-
-  const basis = basisOf(model);
-  const round = { group: SAMPLES, factors: toFactors([basis], 'basis'), args: basis.rows };
-  const [products, basisGram] = [scale(stackRows(await job.map(multiplyByBasis, round)), 1 / max), rowGram(basis)];
+  const codeGram = gram(old);
+  let [model, coded]: [Triple, CodedData?] = [state];
+  for (const mode of [1, 2]) {
+    const round = { group: SAMPLES, factors: toFactors(model.factors), args: { shape: shapeOf(job.data), mode } };
+    const { shape, values } = await job.sum(projectOthers, round);
+    coded = { sums: tensor(shape, scaled(values, 1 / max)), codeGram };
+    [, model] = updateImageMode(model, coded, mode);
+  }
+  const { next, core, basisGram } = updateCodePart(model, coded!);
+  const factors = { ...toFactors(next.factors.slice(1), 'side'), ...toFactors([core], 'core') };
+  const products = scale(
+    stackRows(await job.map(multiplyByCore, { group: SAMPLES, factors, args: core.rows })),
+    1 / max,
+  );
   const codes = updateCodes(old, products, basisGram, graph, alpha);
 
   const energy = squaredNorm / max ** 2;
@@ -143,36 +116,9 @@ async function iterate(job: Job<Options, SampleData>, state: State): Promise<Ite
     relativeError: Math.sqrt(misfit / energy),
   };
   return {
-    state: { factors: model.factors.with(0, codes), parts: model.parts, graph, ...metrics },
+    state: { factors: next.factors.with(0, codes), parts: next.parts, graph, ...metrics },
     metrics,
     done: Math.abs(state.objective - metrics.objective) < tolerance * state.objective,
-  };
-}
-
-/** Orthonormal rows that span the basis images. A new sample finds its nearest fitted one by its place in that span. */
-const spanOf = (basis: Matrix): Matrix => transpose(qr(transpose(basis)).q);
-
-function abilities(model: ModelData): Abilities {
-  const { pull } = model.parameters as { pull: number };
-  const [factors, places] = [learntMatrices(model), learntMatrix(model, 'places')];
-  const basis = basisOf({ factors, parts: learntMatrices(model, 'part') });
-  const [span, normal] = [spanOf(basis), addDiagonal(rowGram(basis), pull)];
-  const nearest = ({ x }: SampleInputs): Uint32Array =>
-    nearestNeighbours(timesTranspose(asRows(x), span), places, 1).indices;
-  const codesOf = (samples: SampleInputs): Matrix =>
-    nonNegativeCodes(
-      add(timesTranspose(asRows(samples.x), basis), selectRows(factors[0], nearest(samples)), pull),
-      normal,
-    );
-  const cluster = recallingClusters(model, (samples) =>
-    nearest(samples).map((sample) => model.arrays.clusters.values[sample]),
-  );
-  return {
-    ...sampleAbilities(model, { transform: recalling(model, factors[0], codesOf), cluster }),
-    describe: () => [
-      clusterSizes(model),
-      ...pictureSections('Basis images', batch(basis.rows, model.shape!.slice(1), basis.values)),
-    ],
   };
 }
 
@@ -204,7 +150,7 @@ export const hntrid: Method<Options, SampleData, State> = {
   summary: 'Codes non-negative images so that neighbours stay close, and clusters the codes',
   example: 'objects.npz --method hntrid --clusters 20',
   options,
-  steps: [sumByCodes, multiplyByBasis, digestSamples, ...neighbourSteps],
+  steps: [projectOthers, multiplyByCore, multiplyByBasis, digestSamples, ...neighbourSteps],
   load: (source, options, blocks, notify) =>
     loadSamples(source, blocks, notify, {
       targets: 'optional classes',
@@ -219,6 +165,7 @@ export const hntrid: Method<Options, SampleData, State> = {
     const joined = 8 * (options.tripleRank * Math.max(...ranks)) ** 2;
     return { driver: 10 * working + 3 * joined + shardBytes, worker: 2 * working + 2 * shardBytes };
   },
+  checkTest: checkClusterTest,
   start,
   iterate,
   finish,

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { numberedModes } from '../../../io/entry-batch.js';
 import { addScaled, dot, largestMagnitude, solvePositive, sum, type Matrix } from '../../../linalg/index.js';
-import { loadSamples, SAMPLES, shards, type SampleData } from '../../../samples/index.js';
+import { loadSamples, SAMPLES, shapeOf, shards, type SampleData } from '../../../samples/index.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, seed } from '../../options.js';
 import { abilities, type LegendreParameters } from './abilities.js';
@@ -50,8 +50,6 @@ interface Point {
 }
 
 type State = Problem & Point;
-
-const shapeOf = ({ count, shape }: SampleData): number[] => [count, ...shape];
 
 async function pointAt(
   job: LegendreJob,

@@ -1,15 +1,8 @@
 // Multilinear subspace learning for feature selection: the rows and columns whose crossings stand in for an image.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import {
-  columnNorms,
-  descendingOrder,
-  gram,
-  matrixOf,
-  normalizeRows,
-  selectColumns,
-  transpose,
-} from '../../../linalg/index.js';
+import { bestMatching } from '../../../learning/index.js';
+import { columnNorms, gram, selectColumns, transpose, type Matrix } from '../../../linalg/index.js';
 import type { Abilities, ModelArray, ModelData } from '../../../model/model.js';
 import type { Section } from '../../../model/sections.js';
 import { Random } from '../../../random.js';
@@ -23,7 +16,9 @@ import {
   matrixArray,
   modeCross,
   modeGram,
-  modeProduct,
+  project,
+  scratch,
+  type Batch,
   pictureSections,
   ranksWithin,
   requireOrder,
@@ -36,6 +31,7 @@ import {
 } from '../../../samples/index.js';
 import type { Iteration, Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
+import { startSide } from './start.js';
 import { objectiveOf, sliceGraph, updateSide, type Moments, type Side } from './updates.js';
 
 const USUAL_RANK = 10;
@@ -53,9 +49,10 @@ const options = z.strictObject({
     .positive()
     .optional()
     .describe('width of the similarity kernel (default: the distance to neighbours)'),
+  start: z.enum(['greedy', 'random']).default('greedy').describe('begin at a greedy selection, or at random weights'),
   shards,
   seed,
-  maxIterations: maxIterations(300),
+  maxIterations: maxIterations(100),
   tolerance: tolerance(1e-6),
 });
 type Options = z.infer<typeof options>;
@@ -83,10 +80,12 @@ const sumMoments = defineSampleStep(
   ({ x }, factors, { mode, rank }: { mode: number; rank: number }): Moments => {
     const other = 1 - mode;
     const [w, h] = fromFactors(factors, [rank, x.shape[other]]);
-    const picked = modeProduct(x, other, w);
+    const allocate = scratch();
+    const along = (t: Batch, m: Matrix): Batch => project(t, [m, m], mode, allocate);
+    const picked = along(x, transpose(w));
     return {
-      p: modeCross(modeProduct(x, other, transpose(h)), picked, mode),
-      r: modeCross(modeProduct(picked, other, gram(h)), picked, mode),
+      p: modeCross(along(x, h), picked, mode),
+      r: modeCross(along(picked, gram(h)), picked, mode),
     };
   },
 );
@@ -150,29 +149,21 @@ export const mslfs: Method<Options, SampleData, State> = {
     return { driver: 16 * square, worker: 2 * square + 3 * shardBytes };
   },
   async start(job) {
-    const { neighbours, sigma, seed } = job.options;
+    const { neighbours, sigma, start, seed } = job.options;
     const ranks = ranksOf(job.options, job.data.shape);
-    const sides = (await job.sum(sumGrams, { group: SAMPLES, args: null })).map((products, mode) => {
-      const random = new Random(seed, mode);
-      const w = normalizeRows(matrixOf(ranks[mode], products.rows, () => random.uniform()));
-      return {
-        w,
-        h: matrixOf(w.columns, w.rows, () => random.uniform()),
-        graph: sliceGraph(products, neighbours, sigma),
-      };
-    });
+    const sides = (await job.sum(sumGrams, { group: SAMPLES, args: null })).map((products, mode) => ({
+      ...startSide(products, ranks[mode], start, new Random(seed, mode)),
+      graph: sliceGraph(products, neighbours, sigma),
+    }));
     return { sides, objective: 0, relativeError: 1 };
   },
   iterate,
   finish({ data }, { sides, objective, relativeError }) {
     const arrays: Record<string, ModelArray> = {};
     sides.forEach(({ w, h }, mode) => {
-      const scores = columnNorms(w);
-      arrays[`selected-${mode}`] = {
-        shape: [w.rows],
-        values: Uint32Array.from(descendingOrder(scores).slice(0, w.rows)).sort(),
-      };
-      arrays[`scores-${mode}`] = { shape: [w.columns], values: scores };
+      // The nearest indicator matrix. The longest columns could all lie in one row of W, and then say the same.
+      arrays[`selected-${mode}`] = { shape: [w.rows], values: bestMatching(w).sort() };
+      arrays[`scores-${mode}`] = { shape: [w.columns], values: columnNorms(w) };
       arrays[`selector-${mode}`] = matrixArray(w);
       arrays[`rebuilder-${mode}`] = matrixArray(h);
     });

@@ -7,8 +7,8 @@ import {
   dot,
   gram,
   mapEigenvalues,
-  matrix,
   multiply,
+  positivePart,
   rowGram,
   scale,
   scaleColumns,
@@ -41,6 +41,8 @@ export interface Weights {
 
 /** The paper's power of 1 turns an error of scale in W into its reciprocal, and oscillates. */
 const POWER = 1 / 4;
+/** An update moves the factors little, and costs far less than the pass over the data that gave its moments. */
+const UPDATES_PER_PASS = 10;
 
 /** From the slices' inner products. Without `sigma`, the kernel is as wide as the distances to the neighbours. */
 export function sliceGraph(products: Matrix, k: number, sigma: number | undefined): Matrix {
@@ -61,35 +63,39 @@ function sharesOf({ w, h, graph }: Side) {
   };
 }
 
-const positivePart = (a: Matrix): Matrix =>
-  matrix(
-    a.rows,
-    a.columns,
-    a.values.map((value) => Math.max(0, value)),
-  );
-
 /** Terms that pull a cell up go above the line, and the rest below. On non-negative data the negative parts are zero. */
 export function updateSide(side: Side, other: Side, { p, r }: Moments, { alpha, beta, gamma }: Weights): Side {
   const { roughness, spread, energy, overlap } = sharesOf(other);
   const [pPlus, pMinus, rPlus, rMinus] = [p, scale(p, -1), r, scale(r, -1)].map(positivePart);
-  const { h, graph } = side;
-
-  const hhw = multiply(gram(h), side.w);
-  const shrink = scaleColumns(
-    side.w,
-    columnNorms(side.w).map((length) => 1 / Math.max(length, 1e-12)),
-  );
-  const wGain = add(add(transposeTimes(h, pPlus), multiply(hhw, rMinus)), side.w, gamma * energy);
-  const wLoss = add(add(transposeTimes(h, pMinus), multiply(hhw, rPlus)), shrink, beta * spread);
-  const w = rescaled(side.w, wGain, add(wLoss, multiply(rowGram(side.w), side.w), gamma * overlap), POWER);
-
-  const hTerms = (pPart: Matrix, rPart: Matrix): Matrix =>
-    add(timesTranspose(pPart, w), multiply(h, timesTranspose(multiply(w, rPart), w)));
-  const hGain = add(hTerms(pPlus, rMinus), multiply(graph, h), alpha * roughness);
-  const hLoss = add(hTerms(pMinus, rPlus), scaleRows(h, columnSums(graph)), alpha * roughness);
+  const [{ graph }, degrees] = [side, columnSums(side.graph)];
   // With terms of both signs, only the root is sure not to overshoot.
-  const signed = rMinus.values.some((value) => value > 0);
-  return { w, h: rescaled(h, hGain, hLoss, signed ? 1 / 2 : 1), graph };
+  const rebuilderPower = rMinus.values.some((value) => value > 0) ? 1 / 2 : 1;
+
+  function selector(w: Matrix, h: Matrix): Matrix {
+    const hhw = multiply(gram(h), w);
+    const shrink = scaleColumns(
+      w,
+      columnNorms(w).map((length) => 1 / Math.max(length, 1e-12)),
+    );
+    const gain = add(add(transposeTimes(h, pPlus), multiply(hhw, rMinus)), w, gamma * energy);
+    const loss = add(add(transposeTimes(h, pMinus), multiply(hhw, rPlus)), shrink, beta * spread);
+    return rescaled(w, gain, add(loss, multiply(rowGram(w), w), gamma * overlap), POWER);
+  }
+
+  function rebuilder(w: Matrix, h: Matrix): Matrix {
+    const terms = (pPart: Matrix, rPart: Matrix): Matrix =>
+      add(timesTranspose(pPart, w), multiply(h, timesTranspose(multiply(w, rPart), w)));
+    const gain = add(terms(pPlus, rMinus), multiply(graph, h), alpha * roughness);
+    const loss = add(terms(pMinus, rPlus), scaleRows(h, degrees), alpha * roughness);
+    return rescaled(h, gain, loss, rebuilderPower);
+  }
+
+  let { w, h } = side;
+  for (let update = 0; update < UPDATES_PER_PASS; update++) {
+    w = selector(w, h);
+    h = rebuilder(w, h);
+  }
+  return { w, h, graph };
 }
 
 /** `moments` are those that `side` was updated with. */

@@ -1,52 +1,35 @@
 // Orthogonal non-negative Tucker decomposition: clusters the indices of every mode at once.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
+import { dot, scale, sliceRows, stackRows, trace, type Matrix } from '../../../linalg/index.js';
+import type { ModelArray } from '../../../model/model.js';
 import {
-  dot,
-  normalizeRows,
-  rowGram,
-  scale,
-  sliceRows,
-  stackRows,
-  timesTranspose,
-  trace,
-  type Matrix,
-} from '../../../linalg/index.js';
-import type { Abilities, ModelArray, ModelData } from '../../../model/model.js';
-import type { Section } from '../../../model/sections.js';
-import {
-  argMaxRows,
   asRows,
   batch,
   defineSampleStep,
-  expand,
   formatShape,
   fromFactors,
-  learntMatrix,
-  learntTensor,
   loadSamples,
   matrixArray,
   modeGram,
   neighbourSteps,
-  pictureSections,
   project,
   ranksWithin,
-  sampleAbilities,
   sampleGram,
   SAMPLES,
+  shapeOf,
   shards,
   sizeOf,
   stacked,
   tensor,
   toFactors,
   type SampleData,
-  type SampleInputs,
 } from '../../../samples/index.js';
 import { defineStep, type Job, type Method, type Shard } from '../../method.js';
 import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
-import { digestSamples, fittedClusters, recallingClusters } from '../fitted-samples.js';
-import { nonNegativeCodes } from '../non-negative.js';
+import { checkClusterTest, digestSamples, fittedClusters } from '../fitted-samples.js';
 import { TASKS, writeTasks } from '../tasks.js';
+import { abilities } from './abilities.js';
 import { relax, round, startRelaxation, type Relaxation, type RelaxationSettings } from './relaxation.js';
 
 /** A round costs the cube of the mode's length. */
@@ -67,7 +50,8 @@ const options = z.strictObject({
   shards,
   seed,
   maxIterations: maxIterations(100),
-  tolerance: tolerance(1e-6),
+  // The projectors are only rounded to clusters, which have long settled by then.
+  tolerance: tolerance(1e-4),
 });
 type Options = z.infer<typeof options>;
 
@@ -91,8 +75,6 @@ function planOf({ rank, skip }: Options, shape: readonly number[]): { modes: num
   const lengths = modes.map((mode) => shape[mode]);
   return { modes, ranks: ranksWithin(rank ?? lengths.map((length) => Math.min(length, USUAL_RANK)), lengths) };
 }
-
-const shapeOf = ({ count, shape }: SampleData): number[] => [count, ...shape];
 
 const sumGram = defineSampleStep('sum-gram', ({ x }, _, mode: number) => modeGram(x, mode - 1));
 
@@ -122,34 +104,6 @@ async function start(job: Job<Options, SampleData>): Promise<State> {
   return { grams, relaxations: grams.map(({ rows }, at) => startRelaxation(rows, ranks[at])) };
 }
 
-function abilities(model: ModelData): Abilities {
-  const [own, ...factors] = model.shape!.map((_, mode) =>
-    model.arrays[`factor-${mode}`] ? learntMatrix(model, `factor-${mode}`) : undefined,
-  );
-  const core = learntTensor(model, 'core');
-  const slices = batch(core.shape[0], core.shape.slice(1), core.values);
-  const basis = asRows(slices);
-  const cores = ({ x }: SampleInputs): Matrix => asRows(project(x, factors));
-  const members = (mode: number): Section[] => {
-    const labels = model.arrays[`clusters-${mode}`]?.values as Uint32Array | undefined;
-    if (!labels) return [];
-    const indices = (cluster: number): number[] => [...labels.keys()].filter((index) => labels[index] === cluster);
-    const rows = Array.from({ length: core.shape[mode] }, (_, cluster) => [cluster, indices(cluster).join(' ')]);
-    return [{ kind: 'table', title: `Clusters of mode ${mode + 1}`, header: ['cluster', 'indices'], rows }];
-  };
-  const clustered = own && {
-    transform: (samples: SampleInputs) => nonNegativeCodes(timesTranspose(cores(samples), basis), rowGram(basis)),
-    cluster: recallingClusters(model, (samples) => argMaxRows(timesTranspose(cores(samples), normalizeRows(basis)))),
-  };
-  return {
-    ...sampleAbilities(model, clustered ?? { transform: cores }),
-    describe: () => [
-      ...core.shape.flatMap((_, mode) => members(mode)),
-      ...(own ? pictureSections("Each cluster's pattern", expand(slices, factors), String) : []),
-    ],
-  };
-}
-
 export const ontd: Method<Options, SampleData, State> = {
   name: 'ontd',
   task: 'clustering',
@@ -175,6 +129,7 @@ export const ontd: Method<Options, SampleData, State> = {
     const core = sizeOf(shape.map((length, mode) => ranks[modes.indexOf(mode)] ?? length));
     return { driver: 8 * (24 * squares + 2 * core), worker: 8 * 30 * squares + 2 * data.shardBytes };
   },
+  checkTest: checkClusterTest,
   start,
   async iterate(job, { grams, relaxations: old }) {
     const { sparsity, penalty, tolerance } = job.options;

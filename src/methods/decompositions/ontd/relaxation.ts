@@ -3,6 +3,10 @@ import { kMeans } from '../../../learning/index.js';
 import {
   add,
   addDiagonal,
+  addScaled,
+  mapCells,
+  positivePart,
+  squaredDistance,
   identity,
   invertPositive,
   mapEigenvalues,
@@ -37,31 +41,35 @@ export interface RelaxationSettings {
   readonly rounds: number;
 }
 
-const mapCells = (a: Matrix, change: (value: number) => number): Matrix =>
-  matrix(a.rows, a.columns, a.values.map(change));
-
 export function startRelaxation(length: number, rank: number): Relaxation {
   const [k, zero] = [scale(identity(length), rank / length), matrix(length, length)];
   return { k, copies: [k, k, k], multipliers: [zero, zero, zero], gap: 1 };
 }
 
+const distance = (a: Matrix, b: Matrix): number => Math.sqrt(squaredDistance(a.values, b.values));
+
 /** Rounds of the alternating direction method. */
-export function relax(gram: Matrix, state: Relaxation, settings: RelaxationSettings): Relaxation {
-  const { rank, sparsity, penalty, tolerance, rounds } = settings;
+export function relax(
+  gram: Matrix,
+  state: Relaxation,
+  { rank, sparsity, penalty, tolerance, rounds }: RelaxationSettings,
+): Relaxation {
   const inverse = invertPositive(addDiagonal(gram, 3 * penalty));
   const projections = [
     (a: Matrix) => mapCells(a, (value) => Math.sign(value) * Math.max(0, Math.abs(value) - sparsity / penalty)),
-    (a: Matrix) => mapCells(a, (value) => Math.max(0, value)),
+    positivePart,
     (a: Matrix) => mapEigenvalues(a, (value) => Math.min(1, Math.max(0, value))),
   ];
   for (let round = 0; round < rounds && state.gap >= tolerance; round++) {
-    const pulls = [...state.copies, ...state.multipliers].reduce((total, term) => add(total, term, penalty), gram);
-    const free = multiply(pulls, inverse);
+    const pulls = gram.values.slice();
+    for (const { values } of [...state.copies, ...state.multipliers]) addScaled(pulls, penalty, values);
+    const free = multiply({ ...gram, values: pulls }, inverse);
     const k = add(free, inverse, (rank - trace(free)) / trace(inverse));
-    const copies = state.multipliers.map((multiplier, at) => projections[at](subtract(k, multiplier)));
-    const gaps = [...copies, state.k].map((copy) => subtract(k, copy));
-    const multipliers = state.multipliers.map((multiplier, at) => subtract(multiplier, gaps[at]));
-    state = { k, copies, multipliers, gap: Math.max(...gaps.map(({ values }) => norm(values))) / norm(k.values) };
+    const targets = state.multipliers.map((multiplier) => subtract(k, multiplier));
+    const copies = targets.map((target, at) => projections[at](target));
+    const multipliers = copies.map((copy, at) => subtract(copy, targets[at]));
+    const gap = Math.max(...[...copies, state.k].map((copy) => distance(k, copy))) / norm(k.values);
+    state = { k, copies, multipliers, gap };
   }
   return state;
 }

@@ -28,7 +28,7 @@ test.each(availableKernelSets())('the affinity of pairs multiplies as its whole 
   const weights = la.columnSums(whole).map((sum) => sum ** -0.5);
   const vectors = la.fromRows([1, 2, 3].map(() => la.symmetrize(normalMatrix(random, 7, 7)).values));
   expectClose(
-    affinitiesOf(distances, 1.5).timesQuadruples(vectors),
+    affinitiesOf(distances, { sigma: 1.5, neighbours: 6 }).timesQuadruples(vectors),
     la.multiply(vectors, la.scaleRows(la.scaleColumns(whole, weights), weights)),
     1e-6,
   );
@@ -36,7 +36,7 @@ test.each(availableKernelSets())('the affinity of pairs multiplies as its whole 
 });
 
 test("a view's rounds end where no small turn of V raises the objective", () => {
-  const affinities = affinitiesOf(distances, 1);
+  const affinities = affinitiesOf(distances, { sigma: 1, neighbours: 3 });
   const objective = (v) => {
     const squares = la.transpose(la.khatriRao(v, v));
     const linear = la.add(la.multiply(affinities.pairs, v), la.transpose(la.multiply(squares, affinities.triples)));

@@ -12,8 +12,8 @@ import { hntrid } from '../../../../src/methods/decompositions/hntrid/index.js';
 import {
   basisOf,
   updateCodes,
-  updateFactor,
-  updatePart,
+  updateCodePart,
+  updateImageMode,
 } from '../../../../src/methods/decompositions/hntrid/updates.js';
 import { plantedTriple } from '../../../support/planted-decompositions.js';
 
@@ -48,12 +48,18 @@ test('none of the six updates raises the objective', () => {
   };
   for (let round = 0; round < 40; round++) {
     const [codes] = model.factors;
-    const coded = { sums: samples.tensor([3, 5, 4], la.transposeTimes(codes, rows).values), codeGram: la.gram(codes) };
-    for (const mode of [1, 2, 0]) {
-      record(updatePart(model, coded, mode));
-      if (mode > 0) record(updateFactor(model, coded, mode));
+    let coded;
+    for (const mode of [1, 2]) {
+      coded = {
+        sums: samples.project(samples.tensor([12, 5, 4], rows.values), model.factors, mode),
+        codeGram: la.gram(codes),
+      };
+      updateImageMode(model, coded, mode).forEach(record);
     }
+    const { next, basisGram } = updateCodePart(model, coded);
+    record(next);
     const basis = basisOf(model);
+    expectClose(basisGram, la.rowGram(basis));
     record({
       ...model,
       factors: model.factors.with(
