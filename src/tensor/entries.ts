@@ -9,9 +9,17 @@ export interface Mode {
   readonly labels: Labels;
   /** The length users see in `shape`: the number of labels, or for indices the span up to the largest. */
   readonly length: number;
+  /** Set where the labels are indices that start at 0, which need not occur. */
+  readonly indexBase?: 0;
   /** Entries in each row, validation entries included. */
   readonly counts: Uint32Array;
 }
+
+/** For a mode of indices. */
+export const firstIndex = ({ labels, indexBase }: Mode): number => (labels[0] === 0 ? 0 : (indexBase ?? 1));
+
+/** A mode of indices spans those without entries too. */
+export const spanOf = (mode: Mode): number => (mode.labels instanceof Float64Array ? mode.length : mode.labels.length);
 
 /** What the coordinator keeps of a sparse tensor once its entries are in blocks. */
 export interface SparseData {

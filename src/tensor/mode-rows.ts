@@ -64,6 +64,6 @@ export function layOutRows(
     const labels = ordered.includes(mode)
       ? orderLabels(occurring, { name, range, dates: source.dates }, notify)
       : occurring;
-    return { name, labels, length: Math.max(length, labels.length) };
+    return { name, labels, length: Math.max(length, labels.length), ...(base === 0 && { indexBase: base }) };
   });
 }

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { InputError, fit, loadModel } from '../../cli/index.js';
@@ -92,6 +93,19 @@ test('tune tries every combination, and knows which way a score improves', async
   expect(() => gridOf(method, {}, ['lamda=1'])).toThrow(/did you mean "lambda"/);
   const trials = [{ error: 'failed' }, { scores: { rmse: 1, accuracy: 0.5 } }, { scores: { rmse: 2, accuracy: 0.9 } }];
   expect([bestOf(trials).best, bestOf(trials, 'accuracy').best]).toEqual([trials[1], trials[2]]);
+});
+
+test('a tensor that starts at 0 is completed from 0, also in a mode where 0 does not occur', async () => {
+  const path = join(folder, 'from-zero.tns');
+  writeFileSync(path, '0 1 1\n0 2 2\n1 1 3\n');
+  const cells = [];
+  for await (const { mode1, mode2 } of (await fit(path, { rank: 1, maxIterations: 2 })).complete())
+    cells.push([mode1, mode2]);
+  expect(cells).toEqual([
+    [0, 0],
+    [1, 0],
+    [1, 2],
+  ]);
 });
 
 test('the quick start beats the mean', async () => {

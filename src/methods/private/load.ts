@@ -94,10 +94,19 @@ function keepSelected({ layout, encoder, sorter }: Loading, published: readonly 
   sorter.rewrite((runs) => runs, [], kept);
 }
 
-function publicModes({ modeNames, roles }: Layout, published: readonly Labels[]): PublicMode[] {
+function publicModes({ modeNames, roles, indexBase }: Layout, published: readonly Labels[]): PublicMode[] {
   return published.map((labels, mode) => {
-    const span = labels instanceof Float64Array && labels.length > 0 ? labels.at(-1)! + Number(labels[0] === 0) : 0;
-    return { name: modeNames[mode], kind: roles[mode].kind, labels, length: Math.max(labels.length, span) };
+    const span =
+      labels instanceof Float64Array && labels.length > 0
+        ? labels.at(-1)! + Number(indexBase === 0 || labels[0] === 0)
+        : 0;
+    return {
+      name: modeNames[mode],
+      kind: roles[mode].kind,
+      labels,
+      length: Math.max(labels.length, span),
+      ...(indexBase === 0 && { indexBase }),
+    };
   });
 }
 

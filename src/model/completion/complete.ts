@@ -1,5 +1,5 @@
 import { InputError } from '../../errors.js';
-import type { Labels, Mode } from '../../tensor/entries.js';
+import { firstIndex, spanOf, type Labels } from '../../tensor/entries.js';
 import type { Notify, Rows, Seen } from '../model.js';
 import type { CompleteRequest } from '../requests.js';
 import { formatNumber } from '../summary.js';
@@ -16,11 +16,6 @@ interface Axis {
   readonly labels: Labels;
   readonly rows: Int32Array;
 }
-
-/** A mode of indices spans those without entries too. Indices start at 1 unless a 0 occurs. */
-export const firstIndex = ({ labels }: Mode): number => (labels[0] === 0 ? 0 : 1);
-
-export const spanOf = (mode: Mode): number => (mode.labels instanceof Float64Array ? mode.length : mode.labels.length);
 
 function wholeAxis(completer: Completer, position: number): Axis {
   const mode = completer.factorization.modes[position];

@@ -1,8 +1,8 @@
 // A factorization as one plain CP or Tucker tensor. The mean and biases become further components, since other tools
 // have no place for them.
 import { stridesOf } from '../../tensor/dense.js';
+import { firstIndex, spanOf } from '../../tensor/entries.js';
 import type { Decomposition, ModelArray } from '../model.js';
-import { firstIndex, spanOf } from './complete.js';
 import type { Factorization } from './factorization.js';
 import { averageRow } from './moments.js';
 

@@ -38,6 +38,7 @@ const parameterSchema = z.object({
   ranks: z.array(z.int().min(0)).min(2),
   range: z.tuple([z.number(), z.number()]).readonly().optional(),
   noise: z.number().min(0).optional(),
+  indexBase: z.literal(0).optional(),
 });
 
 export function toLearnt(factorization: Factorization, metrics: Metrics): Learnt {
@@ -59,7 +60,7 @@ export function toLearnt(factorization: Factorization, metrics: Metrics): Learnt
     modes: modes.map(({ name }) => name),
     shape: modes.map(({ length }) => length),
     arrays,
-    parameters: { valueName, reading, mean, dataMean, ranks, range, noise },
+    parameters: { valueName, reading, mean, dataMean, ranks, range, noise, indexBase: modes[0].indexBase },
     metrics,
   };
 }
@@ -69,7 +70,8 @@ const damaged = (fault: string): InputError => new InputError(`the model is dama
 export function toFactorization({ modes: names, shape, arrays, parameters }: Learnt | ModelData): Factorization {
   const parsed = parameterSchema.safeParse(parameters);
   if (!parsed.success) throw damaged('its parameters are not those of a completion model');
-  const { ranks } = parsed.data;
+  const { indexBase, ...values } = parsed.data;
+  const { ranks } = values;
   if (names?.length !== ranks.length || shape?.length !== ranks.length) throw damaged('its modes and ranks disagree');
 
   const valuesOf = <Values>(name: string, expected: readonly number[]): Values => {
@@ -79,7 +81,13 @@ export function toFactorization({ modes: names, shape, arrays, parameters }: Lea
   const modes = names.map((name, mode): Mode => {
     const labels = arrays[`factor-${mode}`]?.labels;
     if (!labels) throw damaged(`it lacks the labels of ${name}`);
-    return { name, labels, length: shape[mode], counts: valuesOf(`counts-${mode}`, [labels.length]) };
+    return {
+      name,
+      labels,
+      length: shape[mode],
+      ...(indexBase === 0 && { indexBase }),
+      counts: valuesOf(`counts-${mode}`, [labels.length]),
+    };
   });
   const matrices = (name: string): Float32Array[] =>
     modes.map(({ labels }, mode) => valuesOf(`${name}-${mode}`, [labels.length, ranks[mode]]));
@@ -88,7 +96,7 @@ export function toFactorization({ modes: names, shape, arrays, parameters }: Lea
   if (!arrays.core && ranks.some((rank) => rank !== ranks[0])) throw damaged('it lacks its core');
 
   return {
-    ...parsed.data,
+    ...values,
     modes,
     factors: matrices('factor'),
     ...(arrays.core ? { core: valuesOf('core', ranks) } : { weights: valuesOf('weights', [ranks[0]]) }),

@@ -2,9 +2,9 @@
 import { nameOf, type DataSource } from '../../io/source.js';
 import { addDiagonal, addScaled, invertPositive, matrix, timesVector, trace, type Matrix } from '../../linalg/index.js';
 import type { NumberArray } from '../../tensor/block.js';
+import { firstIndex } from '../../tensor/entries.js';
 import type { Notify } from '../model.js';
 import { forEachCell, noEntries, readObservations } from './cells.js';
-import { firstIndex } from './complete.js';
 import type { Completer } from './completer.js';
 import type { Factorization } from './factorization.js';
 import { rowPrior } from './moments.js';
@@ -129,7 +129,7 @@ function withRows(factorization: Factorization, mode: number, added: readonly Ne
   const counts = extend(old.counts, 1, ({ count }) => [count]);
   return {
     ...factorization,
-    modes: factorization.modes.with(mode, { name: old.name, labels, length: Math.max(old.length, span), counts }),
+    modes: factorization.modes.with(mode, { ...old, labels, length: Math.max(old.length, span), counts }),
     factors: extendMode(factorization.factors, 'mean', 0, rank)!,
     biases: extendMode(factorization.biases, 'mean', rank, 1),
     variances: extendMode(factorization.variances, 'variance', 0, rank),
