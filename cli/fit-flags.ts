@@ -1,10 +1,11 @@
 // The arguments that describe a fit, shared by the commands that start one.
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { readOptions, testReading, type DataSource } from '../src/io/source.js';
 import type { Method } from '../src/methods/method.js';
 import { parseOptions } from '../src/methods/options.js';
 import { loadMethod } from '../src/methods/registry.js';
 import { addCheckedFlags, addFlags } from './flags.js';
+import { notify } from './output.js';
 import { DEFAULT_METHOD } from './settings.js';
 
 export interface FitArguments {
@@ -16,6 +17,9 @@ export interface FitArguments {
   readonly out?: string;
   readonly json: boolean;
 }
+
+/** Every method takes these, so that one command line can try them all. One that has no use for them says so. */
+const COMMON_OPTIONS = ['rank', 'tolerance', 'lambda'];
 
 /** The method decides which flags exist, so it is picked out before the line is parsed. */
 export function methodNamedIn(argv: readonly string[]): string {
@@ -46,11 +50,15 @@ export async function addFitFlags(
       `Each method has its own options. See "lacuna ${command.name()} --method ${method.name} --help".`,
     );
   const givenOptions = addFlags(command, method.options, `Options of ${method.name}:`);
+  const idle = COMMON_OPTIONS.filter((name) => !(name in method.options.shape));
+  for (const name of idle) command.addOption(new Option(`--${name} <X>`).hideHelp());
   const givenReading = addCheckedFlags(command, readOptions, 'Reading the data:');
   return () => {
     const { test, out, json = false } = command.opts<{ test?: string; out?: string; json?: boolean }>();
     const [options, reading] = [givenOptions(), givenReading()];
     if (!partial) parseOptions(method, options);
+    for (const name of idle)
+      if (name in command.opts()) notify(`${method.name} has no --${name}, so it is passed over`);
     const source = { ...reading, path: command.args[0] };
     return {
       method,

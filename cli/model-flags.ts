@@ -98,7 +98,8 @@ export function addOutputFlags(command: Command): (batches: Batches, model: Open
     if (out !== undefined) {
       const { saveRows } = await import('../src/model/export/save-rows.js');
       // Stopping between batches lets the half-written file be removed.
-      return untilInterrupted((signal) => saveRows(until(signal, batches), out, { spreadsheet, modes }));
+      await untilInterrupted((signal) => saveRows(until(signal, batches), out, { spreadsheet, modes }));
+      return notify(`wrote ${out}`);
     }
     if (json) return printJsonRows(batches);
     for await (const text of toCsv(batches, { spreadsheet })) await write(text);

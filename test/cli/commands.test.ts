@@ -81,6 +81,14 @@ describe('bad input exits with 2, says why in a line or two, and leaves the mode
   });
 });
 
+test('a method takes the common flags that it has no use for, and says so', async () => {
+  const { status, stderr } = await lacuna(
+    'fit data.tns --method hosvd --rank 2 --tolerance 0 --lambda 1 --test data.tns',
+  );
+  expect(status, stderr).toBe(0);
+  expect(stderr).toMatch(/no --tolerance, so it is passed over\n.*no --lambda/);
+});
+
 test('--out refuses a folder that is not a model, before the fit starts', async () => {
   mkdirSync(join(cwd, 'thesis'));
   file('thesis/draft.txt', 'mine');

@@ -62,9 +62,11 @@ function unknownColumn(table: Table, name: string): InputError {
   const { column } = splitTimePart(name);
   const listed = columns.slice(0, 20).map(quoted).join(', ') + (columns.length > 20 ? ' and more' : '');
   const remedy = hasHeader
-    ? `Its columns are ${listed}${didYouMean(column, columns)}.`
+    ? `Its columns are ${listed}.`
     : `It has no header, so give columns by number, 1 to ${columns.length}, or give --header.`;
-  return new InputError(`${table.name} has no column ${quoted(column)}. ${remedy}`);
+  return new InputError(
+    `${table.name} has no column ${quoted(column)}${hasHeader ? didYouMean(column, columns) : ''}. ${remedy}`,
+  );
 }
 
 /** Takes the modes' columns in order from the left, if the table has just those and perhaps a value. */
@@ -147,6 +149,11 @@ function chooseForFit(table: Table, source: DataSource, notify: Notify): ChosenC
   if (column === undefined) {
     if (!source.count) notify(`${table.name}: no column is left for a value, so each cell's rows are counted.`);
     return { modes, counted: true };
+  }
+  if (!given && !source.value && table.hasHeader && modes.length > 2) {
+    notify(
+      `${table.name}: the value is the last column, ${quoted(nameAt(table, column))}, and the others are modes. --value and --modes name others.`,
+    );
   }
   const name = source.value && !/^\d+$/.test(source.value) ? source.value : nameAt(table, column);
   return { modes, value: { name, column } };
