@@ -1,8 +1,10 @@
 // Every error leaves as application/problem+json (RFC 9457), with a `detail` that a user can act on.
 import { STATUS_CODES } from 'node:http';
-import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyError, FastifyReply, FastifyRequest, FastifySchemaCompiler } from 'fastify';
+import type { z } from 'zod';
 import { InputError } from '../../src/errors.js';
 import { BudgetError } from '../../src/privacy/budget.js';
+import { plainFault } from '../../src/schemas.js';
 import { formatBytes } from '../bytes.js';
 import { Refusal } from '../refusal.js';
 import { isStorageFull } from '../storage/full.js';
@@ -10,14 +12,21 @@ import type { Problem } from './schemas.js';
 
 const NATS_OUTAGES = ['TimeoutError', 'RequestError', 'NoRespondersError', 'JetStreamNotEnabled', 'JetStreamApiError'];
 
+/** Checks one part of a request, and refuses its first bad field by its path. */
+export const validatorOf: FastifySchemaCompiler<z.ZodType> =
+  ({ schema, httpPart }) =>
+  (given) => {
+    const parsed = schema.safeParse(given, { error: plainFault });
+    if (parsed.success) return { value: parsed.data };
+    const [{ path, message }] = parsed.error.issues;
+    return { error: new InputError(`${path.join('.') || httpPart}: ${message}`) };
+  };
+
 function explain(error: FastifyError, request: FastifyRequest): [status: number, detail: string] {
   if (error instanceof Refusal) return [error.status, error.message];
   if (error instanceof BudgetError) return [409, error.message];
   if (error instanceof InputError) return [400, error.message];
-  if (error.validation) {
-    const [{ instancePath, message }] = error.validation;
-    return [400, `${instancePath.slice(1).replaceAll('/', '.') || error.validationContext}: ${message}`];
-  }
+
   if (error.code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
     return [413, `the body is over this route's limit of ${formatBytes(request.routeOptions.bodyLimit)}`];
   }

@@ -1,6 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import { fastify, LogController, type FastifyBaseLogger } from 'fastify';
-import { serializerCompiler, validatorCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
+import { serializerCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import { InputError, messageOf } from '../../src/errors.js';
 import { addDashboard } from '../dashboard/dashboard.js';
 import type { Leader } from '../jobs/leader.js';
@@ -14,7 +14,7 @@ import { addJobRoutes } from './job-routes.js';
 import { collectMetrics } from './metrics.js';
 import { addModelRoutes, modelOf } from './model-routes.js';
 import { addOpenApi } from './openapi.js';
-import { noSuchRoute, sendProblem } from './problems.js';
+import { noSuchRoute, sendProblem, validatorOf } from './problems.js';
 import { addQuestionRoutes } from './question-routes.js';
 
 const MAX_JSON_BYTES = 64 * 1024;
@@ -39,7 +39,7 @@ function createApi(settings: Settings, log: FastifyBaseLogger): Api {
   } catch (error) {
     throw new InputError(`cannot use --tls-cert and --tls-key: ${messageOf(error)}`);
   }
-  api.setValidatorCompiler(validatorCompiler).setSerializerCompiler(serializerCompiler);
+  api.setValidatorCompiler(validatorOf).setSerializerCompiler(serializerCompiler);
   api.setErrorHandler(sendProblem).setNotFoundHandler(noSuchRoute);
   api.addHook('onRequest', (_request, reply, done) => {
     void reply.header('x-content-type-options', 'nosniff');
