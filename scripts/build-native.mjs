@@ -53,7 +53,8 @@ async function buildAll() {
     return { units, objects, path: join(target, `${name}.node`), stamp: digest(...objects) };
   });
   const stale = addons.filter(
-    ({ path, stamp }) => !existsSync(`${path}.stamp`) || readFileSync(`${path}.stamp`, 'utf8') !== stamp,
+    ({ path, stamp }) =>
+      ![path, `${path}.stamp`].every((file) => existsSync(file)) || readFileSync(`${path}.stamp`, 'utf8') !== stamp,
   );
   for (const folder of [target, cache]) mkdirSync(folder, { recursive: true });
   const queue = stale.flatMap(({ units }) => units).filter(({ object }) => !existsSync(object));

@@ -1,6 +1,6 @@
 // Compiles the package into dist/ and the kernels into build/native/. With --types, also writes declarations.
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -27,6 +27,12 @@ for (const asset of files.filter((file) => /\.(html|css|js|svg)$/.test(file))) {
   mkdirSync(join('dist', dirname(asset)), { recursive: true });
   copyFileSync(asset, join('dist', asset));
 }
+// What a deleted source left behind would go into the package, and keep a stale import working.
+for (const built of readdirSync('dist', { recursive: true })) {
+  const sources = [built, built.replace(/\.(js|d\.ts)$/, '.ts')];
+  if (!sources.some((source) => existsSync(source))) rmSync(join('dist', built), { recursive: true, force: true });
+}
+
 node('scripts/build-native.mjs', '--optional');
 if (process.argv.includes('--types')) {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
