@@ -123,7 +123,7 @@ describe('row partitions', () => {
     }
     expect(held.every((count, row) => count === counts[row])).toBe(true);
     expect(plan.length).toBeLessThan(24);
-    expect([10, 3.2e6, 1e8].map(partitionSize)).toEqual([16_384, 200_000, 2 ** 20]);
+    expect([10, 3.2e6, 1e8].map((entries) => partitionSize(entries))).toEqual([16_384, 200_000, 2 ** 20]);
   });
 });
 
