@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { accuracy, nearestNeighbours } from '../../dist/src/learning/index.js';
 import * as la from '../../dist/src/linalg/index.js';
 import { loadMethod } from '../../dist/src/methods/registry.js';
@@ -10,6 +11,8 @@ const COUNTS = [5, 10, 15, 20, 25, 32, 40, 50, 70, 100, 140, 200, 300, 600];
 /** Published accuracies for 2, 5 and 10 training images of each object, and our settings within the paper's ranges. */
 const COIL = {
   mpca: { paper: [73.86, 83.63, 90.69], options: () => ({ maxIterations: 1 }) },
+  // Plain PCA is mpca on flattened images. It shows whether our data and splits are like the paper's.
+  pca: { paper: [73.84, 85.16, 92.13], options: () => ({ maxIterations: 1 }), method: 'mpca', shape: [1024] },
   umpca: { paper: [77.22, 86.05, 91.56], options: () => ({ rank: 32 }) },
   'prota-vcr': {
     paper: [76.64, 89.92, 94.74],
@@ -38,21 +41,24 @@ const meanCurve = (curves) => COUNTS.map((_, at) => mean(curves.map((curve) => c
 async function overCoil(runs, methods, measure) {
   const samples = await readAll(publicData('coil20.npz'));
   for (const [column, each] of [2, 5, 10].entries()) {
-    const splits = range(runs).map((run) =>
-      randomSplit(samples, each, 100 + run).map((side) => ({ path: archive(side), y: side.y })),
-    );
-    for (const name of methods)
-      report(`COIL-20, ${name}, ${each} each`, { ...(await measure(name, splits)), paper: COIL[name].paper[column] });
+    for (const name of methods) {
+      const { paper, options, method = name, shape = samples.x.shape } = COIL[name];
+      const splits = range(runs).map((run) =>
+        randomSplit(samples, each, 100 + run).map(({ x, y }) => ({ path: archive({ x: { ...x, shape }, y }), y })),
+      );
+      report(`COIL-20, ${name}, ${each} each`, { ...(await measure(method, splits, options)), paper: paper[column] });
+      for (const { path } of splits.flat()) rmSync(path);
+    }
   }
 }
 
 // As in the paper, the figure is the mean over random splits at the best number of features, ranked by Fisher score.
 export const coil = (runs, methods = Object.keys(COIL)) =>
-  overCoil(runs, methods, async (name, splits) => {
+  overCoil(runs, methods, async (name, splits, optionsFor) => {
     const [ranked, unranked] = [[], []];
     for (const sides of splits) {
       const [{ path, y }] = sides;
-      const model = await fit(name, path, { features: COUNTS.at(-1), ...(await COIL[name].options(path, y.length)) });
+      const model = await fit(name, path, { features: COUNTS.at(-1), ...(await optionsFor(path, y.length)) });
       const encoded = [];
       for (const side of sides) encoded.push({ ...side, features: await featuresOf(model, side.path) });
       const order = model.arrays['gallery-features'].values;
@@ -135,7 +141,7 @@ export async function subspaces() {
       points.push([`rank ${rank}`, (await scored('tensor-subspace', files, { rank, ...options })).accuracy]);
     report(title, Object.fromEntries(points));
   };
-  const ranks = [1, 2, 3, 4, 6, 8, 12, 16];
+  const ranks = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20];
   const files = await halves('orl-faces-112x92.npz', isEvenNumbered);
   await curve('ORL, 32 × 32 by nd-dct', files, ranks, { reduce: 32 });
 
@@ -144,5 +150,5 @@ export async function subspaces() {
     archive({ x: project(x, bases), y: labels }),
   );
   await curve('ORL, 32 × 32 by mpca', learnt, ranks, {});
-  await curve('MNIST, 15 × 15 by nd-dct', await digits(), ranks.slice(0, -1), { reduce: 15 });
+  await curve('MNIST, 15 × 15 by nd-dct', await digits(), ranks.slice(0, -2), { reduce: 15 });
 }

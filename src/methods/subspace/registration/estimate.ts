@@ -70,9 +70,9 @@ export class Reference {
     );
   }
 
-  /** Moved first and then viewed, as a template is. */
+  /** Moved in place and then viewed, as a template is. */
   view(amounts: Float64Array): Tensor {
-    return viewOf(warped(this.image, mapOf(this.motions, amounts), this.pivot), this.settings);
+    return viewOf(warped(this.image, mapOf(this.motions, amounts), this.pivot, this.pivot), this.settings);
   }
 
   /** `entries` and `sketches` have a row for each entry of the dictionary. */

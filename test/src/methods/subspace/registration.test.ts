@@ -4,7 +4,7 @@ import { Random } from '../../../../src/random.js';
 import { projectOnSpan } from '../../../../src/methods/subspace/registration/estimate.js';
 import { mapOf, motionsOf } from '../../../../src/methods/subspace/registration/motions.js';
 import { pivotOf, warped } from '../../../../src/methods/subspace/registration/views.js';
-import { batchOf } from '../../../../src/samples/index.js';
+import { batchOf, tensorOf } from '../../../../src/samples/index.js';
 import { expectClose, normalMatrix } from '../../../support/matrices.js';
 import { blobs } from '../../../support/planted-subspaces.js';
 import { fitter } from './support.js';
@@ -25,10 +25,17 @@ function turn(degrees) {
 describe('local-linear-registration', () => {
   it("returns a dictionary entry's own parameters", async () => {
     const map = la.scale(turn(-24), 1.2);
-    const template = warped(image(), map, pivotOf(image(), { centroids: true }));
+    const pivot = pivotOf(image(), { centroids: true });
+    const template = warped(image(), map, pivot, pivot);
     const model = await register(image(), { motions: ['rotation', 'scale'] });
     const { rotation, scale, a11, a12, a21, a22, residual } = await model.predict({ x: template });
     expectClose([rotation, scale, a11, a12, a21, a22, residual].flat(), [-24, 1.2, ...map.values, 0], 1e-6);
+  });
+
+  it('finds nothing between the reference and itself, even where it fills its frame', async () => {
+    const filled = tensorOf([20, 24], ([y, x]) => 1 + x + Math.sin(y));
+    const { rotation, residual } = await (await register(filled)).predict({ x: filled });
+    expectClose([rotation, residual].flat(), [0, 0], 1e-12);
   });
 
   it('projects on the span of the neighbours, which is never farther than the first of them', () => {
