@@ -220,6 +220,7 @@ spec:
                     rotate: { type: boolean }
                     scales: { x-kubernetes-preserve-unknown-fields: true }
                     screen: { type: boolean }
+                    season: { type: integer }
                     seed: { type: integer }
                     selectLabels: { x-kubernetes-preserve-unknown-fields: true }
                     setSize: { type: integer }

@@ -1,5 +1,5 @@
 import { Random } from '../../dist/src/random.js';
-import { archive, fit, publicData, readAll, report, support } from '../decompositions/support.mjs';
+import { archive, fit, publicData, readAll, support } from '../decompositions/support.mjs';
 import { randomSplit, split } from '../subspace/splits.mjs';
 import { effortOf, evaluate, reportMeans } from './support.mjs';
 
@@ -23,21 +23,22 @@ export async function dctSvm(runs) {
   }
 }
 
-async function compare(data, sides, cases) {
-  const [training, test] = sides.map(archive);
-  for (const [name, options] of cases) {
-    const model = await fit(name, training, options);
-    const accuracy = 100 * (await evaluate(model, test)).accuracy;
-    report(`${name} ${JSON.stringify(options)}, ${data}`, { accuracy, ...effortOf(model) });
-  }
-}
-
 /** Samples of one mode make any of the machines the ordinary SVM. */
 const ordinary = (cells) => ['rank1-stm', { reshape: [cells] }];
 
-export async function orl() {
-  const reshape = [8, 4, 8, 4];
-  await compare('ORL', randomSplit(await readAll(publicData('orl-faces-32x32.npz')), 8, 1), [
+async function compare(data, runs, splitOf, cases) {
+  for (const [name, options] of cases) {
+    await reportMeans(`${name} ${JSON.stringify(options)}, ${data}`, runs, async (seed) => {
+      const [training, test] = splitOf(seed).map(archive);
+      const model = await fit(name, training, options);
+      return { accuracy: 100 * (await evaluate(model, test)).accuracy, ...effortOf(model) };
+    });
+  }
+}
+
+export async function orl(runs) {
+  const [faces, reshape] = [await readAll(publicData('orl-faces-32x32.npz')), [8, 4, 8, 4]];
+  await compare('ORL', runs, (seed) => randomSplit(faces, 8, seed), [
     ordinary(1024),
     ['rank1-stm', {}],
     ['cp-stm', {}],
@@ -45,21 +46,20 @@ export async function orl() {
     ['tt-stm', { reshape, rank: 4 }],
     ['kernel-tt-stm', {}],
     ['dusk', {}],
+    ['rank1-logistic', {}],
     ['cp-logistic', {}],
   ]);
 }
 
-export async function mnist() {
-  const reshape = [7, 4, 7, 4];
-  await compare(
-    'MNIST',
-    split(await readAll(publicData('mnist-10k.npz')), (sample) => sample % 5 > 0),
-    [
-      ordinary(784),
-      ['rank1-stm', {}],
-      ['tucker-stm', { reshape, rank: 4 }],
-      ['tt-stm', { reshape, rank: [5, 5, 4] }],
-      ['cp-logistic', {}],
-    ],
-  );
+/** Each run holds out another fifth. */
+export async function mnist(runs) {
+  const [digits, reshape] = [await readAll(publicData('mnist-10k.npz')), [7, 4, 7, 4]];
+  await compare('MNIST', Math.min(runs, 5), (run) => split(digits, (sample) => sample % 5 !== run - 1), [
+    ordinary(784),
+    ['rank1-stm', {}],
+    ['tucker-stm', { reshape, rank: 4 }],
+    ['tt-stm', { reshape, rank: [5, 5, 4] }],
+    ['rank1-logistic', {}],
+    ['cp-logistic', {}],
+  ]);
 }

@@ -4,7 +4,7 @@ import { fromRows, squaredDistance } from '../../dist/src/linalg/index.js';
 import { loadMethod } from '../../dist/src/methods/registry.js';
 import { filter } from '../../dist/src/methods/supervised/mlds/kalman.js';
 import { Random } from '../../dist/src/random.js';
-import { asRows, batch, expand, project, sampleOf, sliceBatch } from '../../dist/src/samples/index.js';
+import { asRows, batch, expand, permute, project, sampleOf, sliceBatch } from '../../dist/src/samples/index.js';
 import { archive, fit, publicData, range, report, support } from '../decompositions/support.mjs';
 import { effortOf, evaluate } from './support.mjs';
 
@@ -49,26 +49,29 @@ function metroDays() {
   return days;
 }
 
+/** Forecasts to the end from several days on. A step is a whole day, or ten minutes. */
 export async function metro() {
   const days = metroDays();
-  for (const [known, end] of [
-    [18, 25],
-    [21, 25],
-  ]) {
-    const [future, horizon] = [sliceBatch(days, known, end), end - known];
-    const model = await fit('mlds', archive({ x: sliceBatch(days, 0, known) }), {});
-    const forecast = [...(await loadMethod('mlds')).abilities(model).forecast({ horizon })].map(({ columns }) =>
-      columns.at(-1),
-    );
-    const always = (frame) => fromRows(range(horizon).map(() => frame));
-    report(`mlds, Hangzhou metro, days ${known + 1} to ${end}`, {
-      forecast: rmse(fromRows(forecast), future),
-      'the last day': rmse(always(sampleOf(days, known - 1).values), future),
-      'the mean day': rmse(always(model.arrays.mean.values), future),
-      'a week before': rmse(sliceBatch(days, known - 7, end - 7), future),
-      ...effortOf(model),
-    });
-    const { rmse: ahead, repeatLastRmse } = await evaluate(model, archive({ x: future }));
-    report('  one day ahead', { mlds: ahead, 'the day before': repeatLastRmse });
+  const layouts = { days: (x) => x, minutes: (x) => batch(x.count * 108, [80], permute(x, [1, 0]).values) };
+  for (const [steps, layOut] of Object.entries(layouts)) {
+    for (const known of [18, 21, 23]) {
+      const past = layOut(sliceBatch(days, 0, known));
+      const future = layOut(sliceBatch(days, known, 25));
+      const model = await fit('mlds', archive({ x: past }), {});
+      const rows = [...(await loadMethod('mlds')).abilities(model).forecast({ horizon: future.count, interval: 0.9 })];
+      const [lower, upper, forecast] = [-3, -2, -1].map((at) => fromRows(rows.map(({ columns }) => columns.at(at))));
+      const covered = future.values.filter((value, at) => lower.values[at] <= value && value <= upper.values[at]);
+      const lastDay = fromRows(range(25 - known).map(() => sampleOf(days, known - 1).values));
+      const { rmse: ahead, repeatLastRmse } = await evaluate(model, archive({ x: future }));
+      report(`mlds, Hangzhou metro in ${steps}, days ${known + 1} to 25`, {
+        forecast: rmse(forecast, future),
+        'the last day': rmse(lastDay, sliceBatch(days, known, 25)),
+        'a week before': rmse(layOut(sliceBatch(days, known - 7, 18)), future),
+        'within 90% bounds': covered.length / future.values.length,
+        'one step ahead': ahead,
+        'the step before': repeatLastRmse,
+        ...effortOf(model),
+      });
+    }
   }
 }

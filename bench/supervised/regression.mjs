@@ -1,17 +1,15 @@
 import { dot, norm, squaredDistance } from '../../dist/src/linalg/index.js';
 import { Random } from '../../dist/src/random.js';
-import { archive, fit, report, support } from '../decompositions/support.mjs';
+import { archive, fit, support } from '../decompositions/support.mjs';
 import { effortOf, evaluate, reportMeans } from './support.mjs';
 
 const { cauchy, linearSamples, picture, relativeError } = support;
 
 /** The 64 × 64 design of the CP and quantile papers. */
-function shapeDesign(name, count, noise, effects = [1, 1, 1, 1, 1]) {
-  const [random, truth] = [new Random(1), picture(name, 64)];
-  return {
-    truth,
-    path: archive(linearSamples(random, count, truth, (score) => score + noise(random, truth), effects)),
-  };
+function shapeDesign(seed, name, count, noise, effects = [1, 1, 1, 1, 1]) {
+  const [random, truth] = [new Random(seed), picture(name, 64)];
+  const arrays = linearSamples(random, count, truth, (score) => score + noise(random, truth), effects);
+  return { truth, path: archive(arrays) };
 }
 
 const unitNoise = (random) => random.normal();
@@ -22,74 +20,77 @@ const thirdOfSignal = (random, { values }) => (random.normal() * Math.sqrt(dot(v
 
 const rmse = ({ arrays }, { values }) => Math.sqrt(squaredDistance(arrays.coefficients.values, values) / values.length);
 
-export async function glm() {
+export async function glm(runs) {
   for (const name of ['square', 't', 'cross', 'disk', 'triangle', 'star']) {
-    const { truth, path } = shapeDesign(name, 1000, unitNoise);
-    const model = await fit('cp-glm', path, ['square', 't', 'cross'].includes(name) ? {} : { rank: 3 });
-    const error = relativeError(model.arrays.coefficients, truth);
-    report(`cp-glm, ${name}`, { error, parameters: model.metrics.parameterCount, ...effortOf(model) });
-  }
-}
-
-export async function sparseGlm() {
-  for (const name of ['disk', 'triangle', 'star']) {
-    const { truth, path } = shapeDesign(name, 500, unitNoise);
-    for (const lambda of [0, 100, 1000, undefined]) {
-      const model = await fit('sparse-cp-glm', path, { rank: 3, lambda });
+    await reportMeans(`cp-glm, ${name}`, runs, async (seed) => {
+      const { truth, path } = shapeDesign(seed, name, 1000, unitNoise);
+      const model = await fit('cp-glm', path, ['square', 't', 'cross'].includes(name) ? {} : { rank: 3 });
       const error = relativeError(model.arrays.coefficients, truth);
-      report(`sparse-cp-glm, ${name}, lambda ${lambda ?? 'chosen'}`, { error, ...effortOf(model) });
-    }
+      return { error, parameters: model.parameterCount, ...effortOf(model) };
+    });
   }
 }
 
-export async function quantile() {
-  for (const [name, rank] of Object.entries({ square: 1, t: 2 })) {
-    for (const [kind, noise] of Object.entries({ Cauchy: cauchy, Gaussian: thirdOfSignal })) {
-      const { truth, path } = shapeDesign(name, 2000, noise, RISING);
-      const [model, squares] = [await fit('tucker-quantile', path, { rank }), await fit('cp-glm', path, { rank })];
-      report(`tucker-quantile, ${name}, ${kind}`, {
-        rmse: rmse(model, truth),
-        'cp-glm': rmse(squares, truth),
-        ...effortOf(model),
+export async function sparseGlm(runs) {
+  for (const name of ['disk', 'triangle', 'star']) {
+    for (const lambda of [0, 100, 1000, undefined]) {
+      await reportMeans(`sparse-cp-glm, ${name}, lambda ${lambda ?? 'chosen'}`, runs, async (seed) => {
+        const { truth, path } = shapeDesign(seed, name, 500, unitNoise);
+        const model = await fit('sparse-cp-glm', path, { rank: 3, lambda });
+        return { error: relativeError(model.arrays.coefficients, truth), ...effortOf(model) };
       });
     }
   }
 }
 
-export async function penalized() {
-  const { truth, path } = shapeDesign('t', 2000, thirdOfSignal, RISING);
-  for (const options of [{ lambda: 0 }, { penalty: 'lasso' }, { penalty: 'fused' }]) {
-    const model = await fit('penalized-tucker-quantile', path, { rank: 3, ...options });
-    report(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, {
-      rmse: rmse(model, truth),
-      ...effortOf(model),
-    });
-  }
-}
-
-export async function multi() {
-  for (const other of ['t', 'mirroredT', 'triangle']) {
-    const [random, truths] = [new Random(1), [picture('t', 64), picture(other, 64)]];
-    const noise = Math.hypot(...truths.map(({ values }) => norm(values))) / 5;
-    const path = archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal()));
-    for (const factors of ['shared', 'separate']) {
-      const model = await fit('multi-tucker-quantile', path, { rank: 2, factors });
-      const [first, second] = truths.map((truth, view) =>
-        relativeError(model.arrays[`x${view + 1}-coefficients`], truth),
-      );
-      report(`multi-tucker-quantile, T and ${other}, ${factors}`, { first, second, ...effortOf(model) });
+export async function quantile(runs) {
+  for (const [name, rank] of Object.entries({ square: 1, t: 2 })) {
+    for (const [kind, noise] of Object.entries({ Cauchy: cauchy, Gaussian: thirdOfSignal })) {
+      await reportMeans(`tucker-quantile, ${name}, ${kind}`, runs, async (seed) => {
+        const { truth, path } = shapeDesign(seed, name, 2000, noise, RISING);
+        const model = await fit('tucker-quantile', path, { rank });
+        const squares = await fit('cp-glm', path, { rank });
+        return { rmse: rmse(model, truth), 'cp-glm': rmse(squares, truth), ...effortOf(model) };
+      });
     }
   }
 }
 
-export async function oscar() {
-  const { draw } = support.orthogonalComponents(new Random(1), [50, 50, 10], [5, 5], 2, [1, 1]);
-  const [path, test] = [archive(draw(2000)), draw(200)];
+export async function penalized(runs) {
+  for (const options of [{ lambda: 0 }, { penalty: 'lasso' }, { penalty: 'fused' }]) {
+    await reportMeans(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, runs, async (seed) => {
+      const { truth, path } = shapeDesign(seed, 't', 2000, thirdOfSignal, RISING);
+      const model = await fit('penalized-tucker-quantile', path, { rank: 3, ...options });
+      return { rmse: rmse(model, truth), ...effortOf(model) };
+    });
+  }
+}
+
+export async function multi(runs) {
+  for (const other of ['t', 'mirroredT', 'triangle']) {
+    const truths = [picture('t', 64), picture(other, 64)];
+    const noise = Math.hypot(...truths.map(({ values }) => norm(values))) / 5;
+    for (const factors of ['shared', 'separate']) {
+      await reportMeans(`multi-tucker-quantile, T and ${other}, ${factors}`, runs, async (seed) => {
+        const random = new Random(seed);
+        const path = archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal()));
+        const model = await fit('multi-tucker-quantile', path, { rank: 2, factors });
+        const errorOf = (view) => relativeError(model.arrays[`x${view + 1}-coefficients`], truths[view]);
+        return { first: errorOf(0), second: errorOf(1), ...effortOf(model) };
+      });
+    }
+  }
+}
+
+export async function oscar(runs) {
   for (const name of ['oscar-imobt', 'oscar-sro']) {
-    const model = await fit(name, path, { rank: 2, blocks: 2 });
-    const variance = dot(test.y.values, test.y.values) / test.y.values.length;
-    const rSquared = 1 - (await evaluate(model, archive(test))).rmse ** 2 / variance;
-    report(`${name}, 50 × 50 × 10 to 5 × 5`, { rSquared, ...effortOf(model) });
+    await reportMeans(`${name}, 50 × 50 × 10 to 5 × 5`, runs, async (seed) => {
+      const { draw } = support.orthogonalComponents(new Random(seed), [50, 50, 10], [5, 5], 2, [1, 1]);
+      const model = await fit(name, archive(draw(2000)), { rank: 2, blocks: 2 });
+      const test = draw(200);
+      const variance = dot(test.y.values, test.y.values) / test.y.values.length;
+      return { rSquared: 1 - (await evaluate(model, archive(test))).rmse ** 2 / variance, ...effortOf(model) };
+    });
   }
 }
 
@@ -109,7 +110,7 @@ export async function additive(runs) {
 
 export async function gibbs(runs) {
   for (const scattered of [false, true]) {
-    await reportMeans(`symmetric-response-gibbs, simulation ${1 + scattered}`, Math.min(runs, 3), async (seed) => {
+    await reportMeans(`symmetric-response-gibbs, simulation ${1 + scattered}`, runs, async (seed) => {
       const planted = support.networks(new Random(seed), 70, 30, { scattered });
       const model = await fit('symmetric-response-gibbs', archive(planted.arrays), {});
       return { ...support.networkScores(model, planted), largestRHat: model.largestRHat, seconds: model.seconds };

@@ -1,10 +1,22 @@
 // Low-rank weight tensors. Each is a list of blocks, and is linear in any one block while the others are held.
-import { InputError } from '../../errors.js';
-import { add, gram, hadamard, identity, mapEigenvalues, matrix, matrixOf, multiply, norm } from '../../linalg/index.js';
-import { qr, scale, timesTranspose, transpose, transposeTimes, type Matrix } from '../../linalg/index.js';
-import type { Random } from '../../random.js';
-import { asRows, batch, cpTensor, expand, formatShape, modeGram, project, sampleMttkrp } from '../../samples/index.js';
-import { permute, sizeOf, tensor, unfold, type Batch, type Tensor } from '../../samples/index.js';
+import { gemm } from '../../kernels/gemm.js';
+import {
+  add,
+  addDiagonal,
+  hadamard,
+  identity,
+  matrix,
+  matrixOf,
+  scale,
+  transpose,
+  type Matrix,
+} from '../../linalg/matrix.js';
+import { gram, multiply, timesTranspose, transposeTimes } from '../../linalg/products.js';
+import { qr } from '../../linalg/spectral.js';
+import { largestMagnitude, norm } from '../../linalg/vector.js';
+import { Random } from '../../random.js';
+import { asRows, batch, sizeOf, slabsOf, tensor, unfold, type Batch, type Tensor } from '../../tensor/dense.js';
+import { cpTensor, expand, modeGram, project, sampleMttkrp } from '../../tensor/mode-products.js';
 import { range } from './search.js';
 
 export type Blocks = readonly Matrix[];
@@ -14,7 +26,7 @@ export interface Form {
   /** Blocks drawn at random, then turned towards the target by `pulls` power steps. */
   start(target: Tensor, ranks: Shape, random: Random, pulls: number): Blocks;
   /** The blocks of one sweep, in order. */
-  sweep(order: number): number[];
+  sweep(blocks: Blocks): number[];
   /** The same tensor, with the blocks other than this one as near to orthonormal as the form allows. */
   focus(blocks: Blocks, block: number, shape: Shape): Blocks;
   /** A row for each sample, whose product with the block's values is ⟨sample, tensor⟩. */
@@ -41,12 +53,6 @@ export function leaningBasis(target: Matrix, rank: number, random: Random, pulls
   return basis;
 }
 
-/** The pseudo-inverse of the square root of a positive semidefinite matrix. */
-export function inverseRoot(a: Matrix): Matrix {
-  const least = 1e-10 * norm(a.values);
-  return mapEigenvalues(a, (value) => (value > least ? value ** -0.5 : 0));
-}
-
 const storedFactor = (blocks: Blocks, block: number): ReturnType<Form['stored']> => ({
   name: `factor-${block}`,
   shape: [blocks[block].rows, blocks[block].columns],
@@ -55,7 +61,7 @@ const storedFactor = (blocks: Blocks, block: number): ReturnType<Form['stored']>
 const cp: Form = {
   start: (target, [rank], random, pulls) =>
     target.shape.map((_, mode) => leaningBasis(unfold(target, mode), rank, random, pulls)),
-  sweep: (order) => range(order),
+  sweep: ({ length }) => range(length),
   focus: (blocks) => blocks,
   design: sampleMttkrp,
   metric: (blocks, block) => (blocks.length > 1 ? blocks.toSpliced(block, 1).map(gram).reduce(hadamard) : undefined),
@@ -70,26 +76,63 @@ function tuckerParts(blocks: Blocks): { factors: Blocks; core: Tensor } {
   return { factors, core: tensor(ranks, blocks[factors.length].values) };
 }
 
+const isOrthonormal = (a: Matrix): boolean => largestMagnitude(addDiagonal(gram(a), -1).values) < 1e-13;
+
+/** Row s is X₍ₙ₎ W₍ₙ₎' for sample s, flattened. W has the samples' shape in the other modes. */
+function contractOthers(x: Batch, weights: Tensor, mode: number): Matrix {
+  const { before, length: rank, after } = slabsOf(weights, mode);
+  const [length, size] = [x.shape[mode], sizeOf(x.shape)];
+  const result = matrix(x.count, length * rank);
+  // The longer of the sums over earlier and later modes goes inside the products, and the other is a loop.
+  const inner =
+    after >= before
+      ? { depth: after, aDepth: 1, bDepth: 1, parts: before, aPart: length * after, bPart: rank * after }
+      : { depth: before, aDepth: length * after, bDepth: rank * after, parts: after, aPart: 1, bPart: 1 };
+  const byIndex = { rows: x.count, aRow: size, cRow: length * rank, batches: length, aBatch: after, cBatch: rank };
+  const bySample = { rows: length, aRow: after, cRow: rank, batches: x.count, aBatch: size, cBatch: length * rank };
+  const all = { rows: x.count * length, aRow: after, cRow: rank, batches: 1, aBatch: 0, cBatch: 0 };
+  const layout = before === 1 ? all : length >= 16 ? bySample : byIndex;
+  for (let part = 0; part < inner.parts; part++) {
+    const a = x.values.subarray(part * inner.aPart);
+    const b = weights.values.subarray(part * inner.bPart);
+    const { depth, aDepth, bDepth } = inner;
+    gemm({
+      ...layout,
+      columns: rank,
+      depth,
+      a,
+      aDepth,
+      b,
+      bDepth,
+      bColumn: after,
+      bBatch: 0,
+      c: result.values,
+      scale: 1,
+    });
+  }
+  return result;
+}
+
 const tucker: Form = {
   start(target, ranks, random, pulls) {
     const factors = ranks.map((rank, mode) => leaningBasis(unfold(target, mode), rank, random, pulls));
     return [...factors, reshaped(project(target, factors), 1)];
   },
-  sweep: (order) => [order, ...range(order)],
-  focus(blocks) {
+  sweep(blocks) {
+    const { shape } = tuckerParts(blocks).core;
+    // Where the core unfolds to a square, as that of a matrix does, the first factor can make any change that it could.
+    return shape[0] ** 2 === sizeOf(shape) ? range(shape.length) : [shape.length, ...range(shape.length)];
+  },
+  focus(blocks, block) {
     const { factors, core } = tuckerParts(blocks);
-    const parts = factors.map(qr);
-    const triangles = parts.map(({ r }) => r);
-    return [...parts.map(({ q }) => q), reshaped(expand(core, triangles), 1)];
+    const parts = factors.map((factor, mode) => (mode === block || isOrthonormal(factor) ? undefined : qr(factor)));
+    const triangles = parts.map((part) => part?.r);
+    return [...factors.map((factor, mode) => parts[mode]?.q ?? factor), reshaped(expand(core, triangles), 1)];
   },
   design(x, blocks, block) {
     const { factors, core } = tuckerParts(blocks);
     if (block === factors.length) return asRows(project(x, factors));
-    const reduced = project(x, factors, block);
-    const [before, after] = [sizeOf(core.shape.slice(0, block)), sizeOf(core.shape.slice(block + 1))];
-    // As samples of three modes, the block's mode is moved to the front.
-    const slabs = permute(batch(x.count, [before, x.shape[block], after], reduced.values), [1, 0, 2]);
-    return reshaped(timesTranspose(reshaped(slabs, x.count * x.shape[block]), unfold(core, block)), x.count);
+    return contractOthers(x, expand(core, factors, block), block);
   },
   metric: (blocks, block) => (block < blocks.length - 1 ? modeGram(tuckerParts(blocks).core, block) : undefined),
   tensor(blocks) {
@@ -119,7 +162,7 @@ const train: Form = {
       return core;
     });
   },
-  sweep: (order) => [...range(order), ...range(Math.max(0, order - 2), 1).reverse()],
+  sweep: ({ length }) => [...range(length), ...range(Math.max(0, length - 2), 1).reverse()],
   focus(blocks, block, shape) {
     const cores = [...blocks];
     for (let at = 0; at < block; at++) {
@@ -149,31 +192,3 @@ const train: Form = {
 
 export const FORMS = { cp, tucker, train } as const;
 export type FormName = keyof typeof FORMS;
-
-/** No tensor of this shape needs more CP components. */
-export const largestCpRank = (shape: Shape): number => sizeOf(shape) / Math.max(...shape);
-
-export function requireCpRank(rank: number | undefined, shape: Shape): void {
-  const most = largestCpRank(shape);
-  if (rank === undefined || rank <= most) return;
-  throw new InputError(`--rank ${rank} is above ${most}, the most that samples of ${formatShape(shape)} can need`);
-}
-
-/** One Tucker rank for every mode, lowered where a mode is shorter or the others could not fill it. */
-export function clippedRanks(rank: number, shape: Shape): number[] {
-  const ranks = shape.map((length) => Math.min(rank, length));
-  return ranks.map((own) => Math.min(own, sizeOf(ranks) / own));
-}
-
-/** The ranks between the modes of a train, lowered to what their neighbours can carry. */
-export function trainRanks(rank: number | Shape, shape: Shape): number[] {
-  const given = [rank].flat();
-  if (given.length !== 1 && given.length !== shape.length - 1) {
-    const wanted = `a train of ${formatShape(shape)} has ${shape.length - 1} ranks between its modes`;
-    throw new InputError(`--rank lists ${given.length} numbers, but ${wanted}`);
-  }
-  const ranks = [1, ...shape.slice(1).map((_, at) => given[at] ?? given[0]), 1];
-  for (let at = 1; at < shape.length; at++) ranks[at] = Math.min(ranks[at], ranks[at - 1] * shape[at - 1]);
-  for (let at = shape.length - 1; at > 0; at--) ranks[at] = Math.min(ranks[at], ranks[at + 1] * shape[at]);
-  return ranks.slice(1, -1);
-}

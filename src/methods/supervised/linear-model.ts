@@ -1,11 +1,15 @@
 // What is saved of a model whose scores are linear in the sample, and how it is shown. It has one machine for a number
 // or for two classes, and several for more classes.
-import { add, descendingOrder, joinColumns, matrix, matrixOf, stackRows, timesTranspose } from '../../linalg/index.js';
-import type { Matrix } from '../../linalg/index.js';
+import { add, joinColumns, matrix, matrixOf, stackRows, type Matrix } from '../../linalg/matrix.js';
+import { timesTranspose } from '../../linalg/products.js';
+import { descendingOrder } from '../../linalg/vector.js';
 import type { ModelArray, ModelData } from '../../model/model.js';
 import type { Section } from '../../model/sections.js';
-import { asRows, batch, indexOf, learntTensor, pictureSections, sampleOf, sizeOf } from '../../samples/index.js';
-import type { SampleInputs, SampleParameters, Tensor } from '../../samples/index.js';
+import type { SampleParameters } from '../../samples/abilities.js';
+import { learntTensor } from '../../samples/matrices.js';
+import type { SampleInputs } from '../../samples/read.js';
+import { pictureSections } from '../../samples/sections.js';
+import { asRows, batch, indexOf, sampleOf, sizeOf, type Tensor } from '../../tensor/dense.js';
 import type { Blocks, Form } from './forms.js';
 import { range, trialSections } from './search.js';
 

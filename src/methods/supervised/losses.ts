@@ -13,7 +13,7 @@ export interface Loss {
 export const MARGIN_LOSSES = ['gaussian', 'epanechnikov', 'huberized', 'logistic'] as const;
 
 export type LossChoice =
-  | { readonly name: 'normal' | 'poisson' | 'error' }
+  | { readonly name: 'normal' | 'poisson' | 'ramp' }
   | { readonly name: (typeof MARGIN_LOSSES)[number]; readonly smoothing: number }
   | { readonly name: 'quantile'; readonly smoothing: number; readonly level: number };
 
@@ -22,7 +22,7 @@ const STRAIGHT_SHARE = 0.1;
 
 export const sigmoid = (score: number): number => 1 / (1 + Math.exp(-score));
 
-const clamp = (value: number, low: number, high: number): number => Math.min(high, Math.max(low, value));
+export const clamp = (value: number, low: number, high: number): number => Math.min(high, Math.max(low, value));
 
 /** The check loss of a quantile, rounded off between smoothing × (level − 1) and smoothing × level. */
 export function smoothCheck(level: number, smoothing: number): Loss {
@@ -84,13 +84,17 @@ const poisson: Loss = {
   curvature: (score) => Math.exp(score),
 };
 
-/** For scoring only. */
-const error: Loss = { value: (score, target) => +(target * score <= 0), slope: () => 0, curvature: () => 0 };
+/** The hinge, capped so that a sample far astray counts as a plain error does. It is not convex: for scoring only. */
+export const ramp: Loss = {
+  value: (score, target) => clamp(1 - target * score, 0, 2),
+  slope: () => 0,
+  curvature: () => 0,
+};
 
 export function lossOf(choice: LossChoice): Loss {
   if (choice.name === 'quantile') return smoothCheck(choice.level, choice.smoothing);
   if (choice.name === 'logistic') return logistic;
   return 'smoothing' in choice
     ? smoothHinge(HINGES[choice.name], choice.smoothing)
-    : { normal, poisson, error }[choice.name];
+    : { normal, poisson, ramp }[choice.name];
 }

@@ -1,5 +1,5 @@
 // Penalties on the entries of factors, on a whole coefficient tensor, and on the size of a group.
-import { sizeOf, stridesOf, type Tensor } from '../../samples/index.js';
+import { sizeOf, stridesOf, type Tensor } from '../../tensor/dense.js';
 import { smoothCheck } from './losses.js';
 
 export const softThreshold = (value: number, by: number): number =>
@@ -73,7 +73,8 @@ export interface SmoothPenalty {
 export function tensorPenalty(penalty: TensorPenalty, shape: Tensor['shape']): SmoothPenalty {
   const { from, to } = termsOf(penalty, shape);
   // |u| is twice the check loss of the median.
-  const [half, weight] = [smoothCheck(0.5, penalty.smoothing), 2 * penalty.lambda];
+  const half = smoothCheck(0.5, penalty.smoothing);
+  const weight = 2 * penalty.lambda;
   const term = (cells: Float64Array, at: number): number => cells[from[at]] - (to[at] < 0 ? 0 : cells[to[at]]);
   const spread = (amountOf: (at: number) => number): Float64Array => {
     const cells = new Float64Array(sizeOf(shape));

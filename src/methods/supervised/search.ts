@@ -154,21 +154,10 @@ export async function bestStart<Fit extends { readonly objective: number }>(
   return best;
 }
 
-/** Keeps what a driver derives from its job, for the latest key. It is no state: a resumed job derives it again. */
-export function perJob<J extends object, Key extends unknown[], Value>(
-  derive: (job: J, ...key: Key) => Value,
-): (job: J, ...key: Key) => Value {
-  const kept = new WeakMap<J, { name: string; value: Value }>();
-  return (job, ...key) => {
-    const name = JSON.stringify(key);
-    if (kept.get(job)?.name !== name) kept.set(job, { name, value: derive(job, ...key) });
-    return kept.get(job)!.value;
-  };
-}
-
 export function trialSections(model: ModelData): Section[] {
   const { trials } = model.parameters as { trials: Setting[] };
   if (trials.length === 0) return [];
-  const [header, rows] = [Object.keys(trials[0]).map(metricTitle), trials.map((trial) => Object.values(trial))];
+  const header = Object.keys(trials[0]).map(metricTitle);
+  const rows = trials.map((trial) => Object.values(trial));
   return [{ kind: 'table', title: 'Settings tried', note: 'The lowest score was chosen.', header, rows }];
 }

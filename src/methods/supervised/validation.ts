@@ -1,8 +1,7 @@
-// Which samples a trial holds out, and the figures of the data that candidate penalties are scaled by.
+// Which samples a trial holds out.
 import { z } from 'zod';
-import { dot, sum } from '../../linalg/index.js';
 import { Random } from '../../random.js';
-import type { SampleData } from '../../samples/index.js';
+import type { SampleData } from '../../samples/shards.js';
 import { range } from './search.js';
 
 const USUAL_FOLDS = 5;
@@ -30,26 +29,4 @@ export function trainingMasks(
     if (place % parts < used && !alone) masks[place % parts][sample] = 0;
   });
   return masks;
-}
-
-/** The mean squared distance of a sample from the mean sample; 1 if they are all alike. */
-export function totalVariance({ squaredNorm, count, mean }: SampleData): number {
-  const variance = squaredNorm / count - dot(mean, mean);
-  return variance > (1e-14 * squaredNorm) / count ? variance : 1;
-}
-
-export const cellDeviation = (data: SampleData): number => Math.sqrt(totalVariance(data) / data.mean.length);
-
-export const meanOf = (values: ArrayLike<number>): number => sum(values) / values.length;
-
-export function deviationOf(values: Float64Array): number {
-  const mean = meanOf(values);
-  return Math.sqrt(meanOf(values.map((value) => (value - mean) ** 2)));
-}
-
-/** Interpolates between the ordered values. */
-export function quantileOf(values: Float64Array, level: number): number {
-  const [ordered, place] = [values.toSorted(), level * (values.length - 1)];
-  const below = ordered[Math.floor(place)];
-  return below + (place % 1) * (ordered[Math.ceil(place)] - below);
 }

@@ -1,22 +1,14 @@
 // Alternating least squares on second moments alone. The coefficients are predictors × splines × outputs, in Tucker form.
-import {
-  add,
-  addScaled,
-  completeBasis,
-  dot,
-  gram,
-  matrix,
-  matrixOf,
-  multiply,
-  norm,
-  rowOf,
-} from '../../../linalg/index.js';
-import { scaled, sliceColumns, solvePositive, sum, svd, timesVector, type Matrix } from '../../../linalg/index.js';
-import { expand, modeCross, modeProduct, permute, project, tensor, type Tensor } from '../../../samples/index.js';
-import { inverseRoot } from '../forms.js';
+import { add, matrix, matrixOf, rowOf, sliceColumns, type Matrix } from '../../../linalg/matrix.js';
+import { gram, multiply, timesVector } from '../../../linalg/products.js';
+import { solvePositive } from '../../../linalg/solve.js';
+import { completeBasis, svd } from '../../../linalg/spectral.js';
+import { addScaled, dot, norm, scaled, sum } from '../../../linalg/vector.js';
+import { permute, tensor, type Tensor } from '../../../tensor/dense.js';
+import { expand, modeCross, modeProduct, project } from '../../../tensor/mode-products.js';
 import type { GroupPenalty } from '../penalties.js';
-import { damped } from '../relaxation/newton.js';
 import { range } from '../search.js';
+import { damped, inverseRoot } from '../solving.js';
 import { SPLINES } from './splines.js';
 
 /** Means over the samples, of centred features and targets. */
@@ -134,15 +126,18 @@ function normalEquations(
 }
 
 function leastSquares(moments: Moments, fit: Tucker, mode: 0 | 1): Matrix {
-  const [{ normal, right }, old] = [normalEquations(moments, fit, mode), fit.factors[mode]];
+  const { normal, right } = normalEquations(moments, fit, mode);
+  const old = fit.factors[mode];
   const step = solvePositive(damped(normal), addScaled(right, -1, timesVector(normal, old.values)));
   return { ...old, values: addScaled(step, 1, old.values) };
 }
 
 /** One predictor's row at a time, in coordinates where its effect's size is the row's length. */
 function groupDescent(moments: Moments, fit: Tucker, penalty: GroupPenalty): Matrix {
-  const [{ normal, right }, old] = [normalEquations(moments, fit, 0), fit.factors[0]];
-  const [next, rank] = [{ ...old, values: old.values.slice() }, old.columns];
+  const { normal, right } = normalEquations(moments, fit, 0);
+  const old = fit.factors[0];
+  const next = { ...old, values: old.values.slice() };
+  const rank = old.columns;
   const slack = addScaled(right, -1, timesVector(normal, old.values));
   const blocks = range(old.rows).map((predictor) => diagonalBlock(normal, predictor, rank));
   const roots = blocks.map(inverseRoot);

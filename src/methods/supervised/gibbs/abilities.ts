@@ -1,8 +1,12 @@
-import { descendingOrder, multiply, rowOf } from '../../../linalg/index.js';
+import { rowOf } from '../../../linalg/matrix.js';
+import { multiply } from '../../../linalg/products.js';
+import { descendingOrder } from '../../../linalg/vector.js';
 import type { Abilities, ModelData } from '../../../model/model.js';
 import type { Section } from '../../../model/sections.js';
-import { asRows, indexOf, learntMatrix, learntTensor, sampleAbilities, tensor } from '../../../samples/index.js';
-import type { SampleInputs } from '../../../samples/index.js';
+import { sampleAbilities } from '../../../samples/abilities.js';
+import { learntMatrix, learntTensor } from '../../../samples/matrices.js';
+import type { SampleInputs } from '../../../samples/read.js';
+import { asRows, indexOf, tensor } from '../../../tensor/dense.js';
 import { tensorSection } from '../linear-model.js';
 import { range } from '../search.js';
 import { cellsOf } from './cells.js';

@@ -1,5 +1,5 @@
 // The cells of a symmetric tensor that the model describes: those whose indices strictly increase.
-import { tensorOf } from '../../../samples/index.js';
+import { tensorOf } from '../../../tensor/dense.js';
 
 export interface Cells {
   readonly count: number;

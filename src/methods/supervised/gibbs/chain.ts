@@ -1,15 +1,9 @@
 // One sweep of the Gibbs sampler. Scales, covariances and rates are drawn just before their use, so a chain keeps none.
-import {
-  addDiagonal,
-  cholesky,
-  choleskyLogDeterminant,
-  gram,
-  matrix,
-  rowOf,
-  sum,
-  type Matrix,
-} from '../../../linalg/index.js';
-import type { Random } from '../../../random.js';
+import { addDiagonal, matrix, rowOf, type Matrix } from '../../../linalg/matrix.js';
+import { gram } from '../../../linalg/products.js';
+import { cholesky, choleskyLogDeterminant } from '../../../linalg/solve.js';
+import { sum } from '../../../linalg/vector.js';
+import { Random } from '../../../random.js';
 import { range } from '../search.js';
 import type { Cells } from './cells.js';
 import { bernoulli, betaLogit, gamma, inverseGaussian, SmallGaussian, wishartPrecision } from './draws.js';
@@ -95,9 +89,13 @@ function drawEffects(
   shrinkage: number,
   random: Random,
 ): Matrix {
-  const [{ rows: size, columns: cells, values: effects }, { intercept }] = [chain.effects, chain];
-  const [products, cross, deviation] = [data.gram.values, data.cross.values, Math.sqrt(chain.variance)];
-  const [tightness, gaussian] = [new Float64Array(size * cells), new SmallGaussian(size)];
+  const { rows: size, columns: cells, values: effects } = chain.effects;
+  const { intercept } = chain;
+  const products = data.gram.values;
+  const cross = data.cross.values;
+  const deviation = Math.sqrt(chain.variance);
+  const tightness = new Float64Array(size * cells);
+  const gaussian = new SmallGaussian(size);
   let squares = data.squares + data.count * cells * intercept * intercept;
   let departures = 0;
   for (let cell = 0; cell < cells; cell++) {
@@ -134,11 +132,9 @@ function evidenceOf(
   predictor: number,
   tightness: Float64Array,
 ): Evidence {
-  const [products, effects, precisions] = [
-    rowOf(data.gram, predictor),
-    rowOf(data.cross, predictor).slice(),
-    tightness.slice(),
-  ];
+  const products = rowOf(data.gram, predictor);
+  const effects = rowOf(data.cross, predictor).slice();
+  const precisions = tightness.slice();
   const own = products[predictor];
   for (let cell = 0; cell < effects.length; cell++) {
     let rest = effects[cell] - intercept * data.predictorSums[predictor];
@@ -158,11 +154,14 @@ function drawNodes(
   random: Random,
   held: boolean,
 ): void {
-  const [{ columns: rank, values }, { order, nodes }, { effects, precisions }] = [vectors, cells, evidence];
+  const { columns: rank, values } = vectors;
+  const { order, nodes } = cells;
+  const { effects, precisions } = evidence;
   const prior = wishartPrecision(random, addDiagonal(gram(vectors), 1), freedom + sum(active));
   const priorOdds =
     betaLogit(random, 1 + sum(active), 1 + active.length - sum(active)) + choleskyLogDeterminant(cholesky(prior)) / 2;
-  const [gaussian, design] = [new SmallGaussian(rank), new Float64Array(rank)];
+  const gaussian = new SmallGaussian(rank);
+  const design = new Float64Array(rank);
   const { precision, pull } = gaussian;
   for (let node = 0; node < active.length; node++) {
     precision.set(prior.values);
@@ -195,7 +194,8 @@ function drawComponents(
   { effects, precisions }: Evidence,
   random: Random,
 ): void {
-  const [terms, rank] = [componentTerms(cells, vectors), components.length];
+  const terms = componentTerms(cells, vectors);
+  const rank = components.length;
   const means = meansOf(terms, components);
   for (const r of range(rank)) {
     const was = components[r];
@@ -223,11 +223,9 @@ export function sweepChain(
   const means = chain.latents.map(({ vectors, components }) => meansOf(componentTerms(cells, vectors), components));
   const tightness = drawEffects(chain, data, means, prior.shrinkage ?? drawShrinkage(chain, means, random), random);
   chain.latents.forEach((latent, predictor) => {
-    const [tight, effects, own] = [
-      rowOf(tightness, predictor),
-      rowOf(chain.effects, predictor),
-      rowOf(data.gram, predictor)[predictor],
-    ];
+    const tight = rowOf(tightness, predictor);
+    const effects = rowOf(chain.effects, predictor);
+    const own = rowOf(data.gram, predictor)[predictor];
     const evidence = evidenceOf(chain, data, predictor, tight);
     drawNodes(latent, cells, evidence, prior.freedom, random, held);
     if (!held) drawComponents(latent, cells, evidence, random);

@@ -1,6 +1,6 @@
 // Whether chains agree, and how many independent draws they are worth.
-import { dot } from '../../../linalg/index.js';
-import { deviationOf, meanOf } from '../validation.js';
+import { dot } from '../../../linalg/vector.js';
+import { deviationOf, meanOf } from '../statistics.js';
 
 /** Split R-hat and the effective sample size of one quantity, from chains of at least four draws each. */
 export function diagnose(chains: readonly Float64Array[]): { rHat: number; effectiveDraws: number } {

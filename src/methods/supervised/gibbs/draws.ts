@@ -1,6 +1,8 @@
 // Draws from the distributions that the sampler needs.
-import { cholesky, matrixOf, rowGram, solveLowerTransposed, type Matrix } from '../../../linalg/index.js';
-import type { Random } from '../../../random.js';
+import { matrixOf, type Matrix } from '../../../linalg/matrix.js';
+import { rowGram } from '../../../linalg/products.js';
+import { cholesky, solveLowerTransposed } from '../../../linalg/solve.js';
+import { Random } from '../../../random.js';
 
 /** With rate 1, by Marsaglia and Tsang's rejection method. */
 export function gamma(random: Random, shape: number): number {

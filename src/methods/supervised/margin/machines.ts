@@ -1,21 +1,17 @@
 // Block relaxation under the hinge loss. It has no summary of fixed size, so workers send each sample's short row of
 // features, and the driver solves an ordinary SVM for the block.
-import { linearKernel, solveSvm } from '../../../learning/index.js';
-import { columnSums, dot, fromRows, matrix, multiply, selectRows, stackRows } from '../../../linalg/index.js';
-import { timesVector, transposeTimesVector, type Matrix } from '../../../linalg/index.js';
-import {
-  asRows,
-  batch,
-  defineSampleStep,
-  SAMPLES,
-  sizeOf,
-  type SampleData,
-  type SampleShard,
-} from '../../../samples/index.js';
-import type { Iteration, Job } from '../../method.js';
-import { FORMS, inverseRoot, type Blocks, type FormName } from '../forms.js';
+import { linearKernel, solveSvm } from '../../../learning/svm.js';
+import { columnSums, fromRows, matrix, selectRows, stackRows, type Matrix } from '../../../linalg/matrix.js';
+import { multiply, timesVector, transposeTimesVector } from '../../../linalg/products.js';
+import { dot, sum } from '../../../linalg/vector.js';
+import { defineSampleStep, SAMPLES, type SampleShard } from '../../../samples/shards.js';
+import { asRows, batch, sizeOf } from '../../../tensor/dense.js';
+import type { Iteration } from '../../method.js';
+import { FORMS, type Blocks, type FormName } from '../forms.js';
+import type { SampleJob } from '../jobs.js';
+import { contestOf, heldOutRamp, membersOf, pick, type Contest, type Pair } from '../pairs.js';
 import { range } from '../search.js';
-import { contestOf, heldOutRamp, membersOf, pick, type Contest, type Pair } from './pairs.js';
+import { inverseRoot } from '../solving.js';
 
 export interface Machine {
   readonly pair: Pair;
@@ -39,6 +35,9 @@ export interface MarginProblem {
 
 /** The features that one round brings to the driver, unless a single pair has more. */
 export const ROUND_CELLS = 1 << 22;
+
+/** For fewer samples than this, a second call of `design` costs more than a copy of them. */
+const FEW_SAMPLES = 64;
 
 const byClass = ({ x, labels, memo }: SampleShard, classes: number): Matrix[] =>
   memo('by-class', () => membersOf(labels, classes).map((members) => selectRows(asRows(x), members)));
@@ -74,7 +73,10 @@ const blockFeatures = defineSampleStep('block-features', (samples, factors, requ
         factors[`block${own}`].subarray(at * rows * columns, (at + 1) * rows * columns) as Float64Array,
       ),
     );
-    return present.map(({ rows, values }) => FORMS[form].design(batch(rows, shape, values), blocks, block));
+    const joined = sum(present.map(({ rows }) => rows)) < FEW_SAMPLES && present.length > 1;
+    return (joined ? [stackRows(present)] : present).map(({ rows, values }) =>
+      FORMS[form].design(batch(rows, shape, values), blocks, block),
+    );
   });
   return { counts: classes.map(({ rows }) => rows), features: stackRows(parts).values };
 });
@@ -83,7 +85,7 @@ export const marginSteps = [sumClasses, blockFeatures];
 
 /** For each machine, a row for each sample of its contest. */
 async function gatherFeatures(
-  job: Job<unknown, SampleData>,
+  job: SampleJob,
   { form, shape }: MarginProblem,
   machines: readonly Machine[],
   block: number,
@@ -140,12 +142,14 @@ function solveBlock(
 
 /** One sweep of every machine that is not done, as many to a round as fit. */
 export async function sweepMachines(
-  job: Job<unknown, SampleData>,
+  job: SampleJob,
   problem: MarginProblem,
   machines: readonly Machine[],
 ): Promise<Iteration<Machine[]>> {
   const { labels, classCounts } = job.data;
-  const [form, members, state] = [FORMS[problem.form], membersOf(labels, classCounts.length), [...machines]];
+  const form = FORMS[problem.form];
+  const members = membersOf(labels, classCounts.length);
+  const state = [...machines];
   const live = range(machines.length).filter((at) => !machines[at].done);
   const widest = Math.max(...machines[0].blocks.map(({ values }) => values.length));
   const together = Math.ceil(ROUND_CELLS / (2 * Math.max(...classCounts) * widest));
@@ -153,7 +157,7 @@ export async function sweepMachines(
     const places = live.slice(first, first + together);
     const contests = places.map((at) => contestOf(members, machines[at].pair, problem.mask));
     let group = places.map((at) => machines[at]);
-    for (const block of form.sweep(problem.shape.length)) {
+    for (const block of form.sweep(machines[0].blocks)) {
       group = group.map((machine) => ({ ...machine, blocks: form.focus(machine.blocks, block, problem.shape) }));
       const designs = await gatherFeatures(job, problem, group, block);
       group = group.map((machine, at) => solveBlock(problem, machine, block, designs[at], contests[at]));

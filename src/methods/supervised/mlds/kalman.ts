@@ -3,25 +3,19 @@
 import {
   add,
   addDiagonal,
-  addScaled,
-  cholesky,
-  choleskyLogDeterminant,
-  dot,
   fromRows,
-  gram,
-} from '../../../linalg/index.js';
-import {
   identity,
-  kronecker,
-  largestMagnitude,
-  multiply,
   rowOf,
   scale,
-  scaled,
   sliceRows,
-} from '../../../linalg/index.js';
-import { solveCholesky, subtract, symmetrize, timesTranspose, timesVector, transpose } from '../../../linalg/index.js';
-import { transposeTimes, type Matrix } from '../../../linalg/index.js';
+  subtract,
+  symmetrize,
+  transpose,
+  type Matrix,
+} from '../../../linalg/matrix.js';
+import { gram, kronecker, multiply, timesTranspose, timesVector, transposeTimes } from '../../../linalg/products.js';
+import { cholesky, choleskyLogDeterminant, solveCholesky } from '../../../linalg/solve.js';
+import { addScaled, dot, largestMagnitude, scaled } from '../../../linalg/vector.js';
 
 export interface Belief {
   readonly mean: Float64Array;
@@ -57,10 +51,8 @@ export const spreadOn = (covariance: Matrix, transition: Matrix, variance: numbe
 /** `projections` has C'x for each time as a row. */
 export function filter(system: System, projections: Matrix): Filtered {
   const { noiseVariance, stateVariance } = system;
-  const [transition, overlap] = [
-    kroneckerOf(system.transitions),
-    scale(kroneckerOf(system.loadings.map(gram)), 1 / noiseVariance),
-  ];
+  const transition = kroneckerOf(system.transitions);
+  const overlap = scale(kroneckerOf(system.loadings.map(gram)), 1 / noiseVariance);
   const cells = system.loadings.reduce((size, { rows }) => size * rows, 1);
   const update = (prior: Matrix) => {
     const [lower, unit] = [cholesky(prior), identity(prior.rows)];
@@ -98,13 +90,16 @@ export interface Smoothed {
 }
 
 export function smooth({ transitions }: System, { before, after }: Filtered): Smoothed {
-  const [transition, last] = [kroneckerOf(transitions), after[after.length - 1]];
+  const transition = kroneckerOf(transitions);
+  const last = after[after.length - 1];
   const means = [last.mean];
-  const [products, lagged] = [scale(last.covariance, 1), scale(last.covariance, 0)];
+  const products = scale(last.covariance, 1);
+  const lagged = scale(last.covariance, 0);
   let later = last.covariance;
   let step: { filtered: Matrix; later: Matrix; gain: Matrix; covariance: Matrix; lagged: Matrix } | undefined;
   for (let time = after.length - 2; time >= 0; time--) {
-    const [{ mean, covariance: filtered }, predicted] = [after[time], before[time + 1]];
+    const { mean, covariance: filtered } = after[time];
+    const predicted = before[time + 1];
     if (step?.filtered !== filtered || step.later !== later) {
       const gain: Matrix =
         step?.filtered === filtered

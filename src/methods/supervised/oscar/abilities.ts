@@ -1,19 +1,17 @@
-import { addScaled, multiply, rowOf, sliceRows, sum, transpose } from '../../../linalg/index.js';
+import { rowOf, sliceRows, transpose } from '../../../linalg/matrix.js';
+import { multiply } from '../../../linalg/products.js';
+import { addScaled, sum } from '../../../linalg/vector.js';
 import type { Abilities, ModelData } from '../../../model/model.js';
 import type { Section } from '../../../model/sections.js';
-import {
-  expand,
-  learntMatrices,
-  learntMatrix,
-  learntTensor,
-  project,
-  sampleAbilities,
-  tensor,
-} from '../../../samples/index.js';
-import type { SampleInputs, SampleParameters } from '../../../samples/index.js';
+import { sampleAbilities, type SampleParameters } from '../../../samples/abilities.js';
+import { learntMatrices, learntMatrix, learntTensor } from '../../../samples/matrices.js';
+import type { SampleInputs } from '../../../samples/read.js';
+import { tensor } from '../../../tensor/dense.js';
+import { expand, project } from '../../../tensor/mode-products.js';
 import { tensorSection } from '../linear-model.js';
 import { trialSections } from '../search.js';
-import { selectorsOf, type Layout } from './objective.js';
+import type { Layout } from './layout.js';
+import { selectorsOf } from './objective.js';
 import { componentParts, featuresOf, joinedCore } from './steps.js';
 
 export interface OscarParameters extends SampleParameters {
@@ -24,11 +22,9 @@ export interface OscarParameters extends SampleParameters {
 
 export function oscarAbilities(model: ModelData): Abilities {
   const { layout, schema, stageObjectives } = model.parameters as OscarParameters;
-  const [bases, head, intercept] = [
-    learntMatrices(model, 'basis'),
-    learntMatrix(model, 'head'),
-    learntTensor(model, 'intercept'),
-  ];
+  const bases = learntMatrices(model, 'basis');
+  const head = learntMatrix(model, 'head');
+  const intercept = learntTensor(model, 'intercept');
   const selectors = selectorsOf(layout, bases, learntMatrices(model, 'rotation'));
   const transform = ({ x }: SampleInputs) => featuresOf(project(x, bases), selectors);
 

@@ -2,48 +2,34 @@
 // stage in which every block is free; the sequential one adds a block to each mode at a stage and freezes the others.
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { startLbfgs, stepLbfgs, type LbfgsState } from '../../../learning/index.js';
-import { addScaled, identity, matrix, multiply } from '../../../linalg/index.js';
+import { startLbfgs, stepLbfgs, type LbfgsState } from '../../../learning/lbfgs.js';
+import { identity, matrix } from '../../../linalg/matrix.js';
+import { multiply } from '../../../linalg/products.js';
+import { addScaled } from '../../../linalg/vector.js';
 import type { Learnt } from '../../../model/model.js';
 import { Random } from '../../../random.js';
-import {
-  batch,
-  loadSamples,
-  matrixArray,
-  matrixArrays,
-  project,
-  ranksWithin,
-  shards,
-  sizeOf,
-} from '../../../samples/index.js';
-import type { SampleData } from '../../../samples/index.js';
-import type { Iteration, Job, Method } from '../../method.js';
+import { matrixArray, matrixArrays } from '../../../samples/matrices.js';
+import { loadSamples, shards, type SampleData } from '../../../samples/shards.js';
+import { checkSampleTest } from '../../../samples/test-file.js';
+import { batch, sizeOf } from '../../../tensor/dense.js';
+import { project } from '../../../tensor/mode-products.js';
+import type { Iteration, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
-import type { Blocks } from '../forms.js';
+import type { SampleJob } from '../jobs.js';
 import { starts, weight } from '../options.js';
 import { bestStart, converge, range, rankAxis, searching, type Search, type Setting } from '../search.js';
 import { oscarAbilities, type OscarParameters } from './abilities.js';
-import {
-  componentsWithin,
-  featureCount,
-  freeNumbers,
-  objectiveOf,
-  pointOf,
-  solveHead,
-  surveyOf,
-  unpack,
-} from './objective.js';
-import type { Layout, Stage } from './objective.js';
+import { featureCount, freeNumbers, layoutOf, type Layout } from './layout.js';
+import { objectiveOf, pointOf, solveHead, surveyOf, unpack, type Stage } from './objective.js';
 import { covarianceColumns, drawnColumns } from './starts.js';
 import { featuresOf, sumCovariance, sumGradients, sumHead, sumTargets } from './steps.js';
 
 const LONGEST_MODE = 2048;
 const MOST_FEATURES = 4096;
-const MOST_TUPLES = 100_000;
 const MOST_CHOSEN = 8;
 const RACE_STEPS = 4;
 const STAGE_STEPS = 100;
-const TRIAL = { steps: 60, tolerance: 1e-3 };
+const TRIAL = { starts: 1, steps: 60, tolerance: 1e-3 };
 
 const common = z.strictObject({
   rank: modeRanks.optional().describe('columns of a component in each mode (default: by BIC)'),
@@ -58,7 +44,7 @@ const common = z.strictObject({
 });
 
 type Options = z.infer<typeof common> & { readonly width?: z.infer<typeof modeRanks> };
-type OscarJob = Job<Options, SampleData>;
+type OscarJob = SampleJob<Options>;
 
 interface Fit {
   readonly stage: Stage;
@@ -67,28 +53,6 @@ interface Fit {
   readonly steps: number;
   /** Of the stages before this one. */
   readonly stageObjectives: readonly number[];
-}
-
-/** What the user gave must fit; what a trial gives is lowered to fit. */
-export function layoutOf(shape: readonly number[], options: Options, setting: Setting, sequential: boolean): Layout {
-  const given = (flag: 'rank' | 'width' | 'blocks'): number[] | undefined =>
-    options[flag] === undefined ? undefined : ranksWithin(options[flag], shape, `--${flag}`);
-  const room = shape.map((length, mode) => Math.floor(length / (given('blocks')?.[mode] ?? 1)));
-  const ranks = given('rank') ?? room.map((most, mode) => Math.min(setting.rank ?? 1, given('width')?.[mode] ?? most));
-  const widths = given('width') ?? ranks.map((rank, mode) => Math.max(rank, Math.min(rank + +sequential, room[mode])));
-  const counts =
-    given('blocks') ?? shape.map((length, mode) => Math.min(setting.blocks ?? 1, Math.floor(length / widths[mode])));
-  shape.forEach((length, mode) => {
-    if (ranks[mode] > widths[mode])
-      throw new InputError(`--rank ${ranks[mode]} is above --width ${widths[mode]} in mode ${mode + 1}`);
-    if (counts[mode] * widths[mode] <= length) return;
-    throw new InputError(
-      `--blocks ${counts[mode]} of ${widths[mode]} columns each do not fit mode ${mode + 1}, of length ${length}`,
-    );
-  });
-  if (sizeOf(counts) > MOST_TUPLES)
-    throw new InputError(`--blocks makes a grid of more than ${MOST_TUPLES} tuples; lower it`);
-  return { widths, counts, components: componentsWithin(counts, options.band), ...(sequential && { ranks }) };
 }
 
 function check(shape: readonly number[], layout: Layout): void {
@@ -100,20 +64,20 @@ function check(shape: readonly number[], layout: Layout): void {
   );
 }
 
-async function beginStage(
-  job: OscarJob,
-  layout: Layout,
-  frozen: Blocks,
-  rotations: Blocks,
-  stageObjectives: readonly number[],
-): Promise<Fit> {
-  const [{ widths, counts, ranks }, { covariance }, finished] = [layout, await surveyOf(job), stageObjectives.length];
+async function beginStage(job: OscarJob, layout: Layout, starts: number, last?: Fit): Promise<Fit> {
+  const { bases: frozen, rotations } = last
+    ? unpack(layout, last.stage, last.descent.x)
+    : { bases: job.data.shape.map((length) => matrix(length, 0)), rotations: [] };
+  const stageObjectives = last ? [...last.stageObjectives, last.objective] : [];
+  const { widths, counts, ranks } = layout;
+  const { covariance } = await surveyOf(job);
+  const finished = stageObjectives.length;
   const components = layout.components.filter((tuple) => !ranks || Math.max(...tuple) <= finished).length;
   const added = widths.map((width, mode) => (ranks ? (finished < counts[mode] ? width : 0) : width * counts[mode]));
   const allRotations = range(ranks ? components * widths.length : 0).map(
     (at) => rotations[at] ?? identity(widths[at % widths.length], ranks![at % widths.length]),
   );
-  return bestStart(job.options.starts, async (start) => {
+  return bestStart(starts, async (start) => {
     const random = new Random(job.options.seed, finished, start);
     const columns =
       start === 0
@@ -123,26 +87,19 @@ async function beginStage(
     const stage = { frozen, components, sizes: free.map(({ rows, columns }) => [rows, columns] as const) };
     const objective = objectiveOf(job, layout, stage);
     let descent = await startLbfgs(objective, pointOf(free));
-    for (let step = 0; job.options.starts > 1 && step < RACE_STEPS && !descent.done; step++)
+    for (let step = 0; starts > 1 && step < RACE_STEPS && !descent.done; step++)
       descent = await stepLbfgs(objective, descent);
     return { stage, descent: { ...descent, done: false }, objective: descent.value, steps: 0, stageObjectives };
   });
 }
 
-const begin = (job: OscarJob, layout: Layout): Promise<Fit> =>
-  beginStage(
-    job,
-    layout,
-    job.data.shape.map((length) => matrix(length, 0)),
-    [],
-    [],
-  );
-
-async function descend(job: OscarJob, layout: Layout, fit: Fit, tolerance: number): Promise<Iteration<Fit>> {
-  if (fit.descent.done) {
-    const { bases, rotations } = unpack(layout, fit.stage, fit.descent.x);
-    fit = await beginStage(job, layout, bases, rotations, [...fit.stageObjectives, fit.objective]);
-  }
+async function descend(
+  job: OscarJob,
+  layout: Layout,
+  fit: Fit,
+  { starts, tolerance }: Pick<Options, 'starts' | 'tolerance'>,
+): Promise<Iteration<Fit>> {
+  if (fit.descent.done) fit = await beginStage(job, layout, starts, fit);
   const next = await stepLbfgs(objectiveOf(job, layout, fit.stage), fit.descent, { tolerance });
   const stage = fit.stageObjectives.length + 1;
   const isLast = !layout.ranks || stage === Math.max(...layout.counts);
@@ -151,12 +108,16 @@ async function descend(job: OscarJob, layout: Layout, fit: Fit, tolerance: numbe
   return { state, metrics: { objective: descent.value, ...(layout.ranks && { stage }) }, done: descent.done && isLast };
 }
 
-async function bicOf(job: OscarJob, layout: Layout): Promise<number> {
+async function bicOf(job: OscarJob, layout: Layout, setting: Setting): Promise<number> {
+  // A setting that had to be lowered in every mode is a smaller one under another name.
+  if (setting.blocks > Math.max(...layout.counts) || setting.rank > Math.max(...(layout.ranks ?? layout.widths)))
+    return Infinity;
   const { count, shape, schema } = job.data;
-  const [cells, free] = [count * sizeOf(schema.targetShape), freeNumbers(layout, shape, sizeOf(schema.targetShape))];
+  const cells = count * sizeOf(schema.targetShape);
+  const free = freeNumbers(layout, shape, sizeOf(schema.targetShape));
   if (featureCount(layout) > MOST_FEATURES || free >= cells) return Infinity;
-  const fit = await converge(await begin(job, layout), TRIAL.steps, (state) =>
-    descend(job, layout, state, TRIAL.tolerance),
+  const fit = await converge(await beginStage(job, layout, TRIAL.starts), TRIAL.steps, (state) =>
+    descend(job, layout, state, TRIAL),
   );
   const { error } = await solveHead(job, unpack(layout, fit.stage, fit.descent.x));
   const least = 1e-12 * ((await surveyOf(job)).squares || 1);
@@ -164,7 +125,8 @@ async function bicOf(job: OscarJob, layout: Layout): Promise<number> {
 }
 
 async function finish(job: OscarJob, layout: Layout, fit: Fit): Promise<Learnt<OscarParameters>> {
-  const [{ count, shape, schema, mean }, { factors }] = [job.data, await surveyOf(job)];
+  const { count, shape, schema, mean } = job.data;
+  const { factors } = await surveyOf(job);
   const { bases, rotations, selectors } = unpack(layout, fit.stage, fit.descent.x);
   const { head, error } = await solveHead(job, { bases, selectors });
   const atMean = multiply(featuresOf(project(batch(1, shape, mean), bases), selectors), head);
@@ -195,6 +157,7 @@ function oscar(sequential: boolean, own: Pick<Oscar, 'name' | 'summary' | 'examp
     ...own,
     task: 'regression',
     steps: [sumTargets, sumCovariance, sumHead, sumGradients],
+    checkTest: checkSampleTest,
     load: (source, options, blocks, notify) =>
       loadSamples(source, blocks, notify, {
         targets: 'tensors',
@@ -212,9 +175,9 @@ function oscar(sequential: boolean, own: Pick<Oscar, 'name' | 'summary' | 'examp
         const axis = { ...rankAxis(Math.min(MOST_CHOSEN, Math.max(...data.shape))), traded: true };
         return { rank: options.rank ? undefined : axis, blocks: options.blocks ? undefined : axis };
       },
-      score: (job, setting) => bicOf(job, layoutAt(job, setting)),
-      begin: (job, setting) => begin(job, layoutAt(job, setting)),
-      sweep: (job, setting, fit) => descend(job, layoutAt(job, setting), fit, job.options.tolerance),
+      score: (job, setting) => bicOf(job, layoutAt(job, setting), setting),
+      begin: (job, setting) => beginStage(job, layoutAt(job, setting), job.options.starts),
+      sweep: (job, setting, fit) => descend(job, layoutAt(job, setting), fit, job.options),
       finish: (job, setting, fit) => finish(job, layoutAt(job, setting), fit),
     }),
     abilities: oscarAbilities,

@@ -1,47 +1,33 @@
 // The objective as a function of the bases alone: the head is solved for at each point. A point is a list of free
 // matrices, each of which stands for the Q of its QR factorization, so any step keeps the bases orthonormal.
-import type { Evaluation } from '../../../learning/index.js';
+import type { Evaluation } from '../../../learning/lbfgs.js';
 import {
   add,
   addDiagonal,
-  dot,
   fromRows,
   identity,
   joinColumns,
   matrix,
   matrixOf,
-  multiply,
-  qr,
-} from '../../../linalg/index.js';
-import {
-  scaled,
   sliceColumns,
   sliceRows,
-  solvePositive,
-  solveUpper,
   subtract,
-  sum,
   transpose,
-} from '../../../linalg/index.js';
-import { transposeTimes, type Matrix } from '../../../linalg/index.js';
+  type Matrix,
+} from '../../../linalg/matrix.js';
+import { multiply, transposeTimes } from '../../../linalg/products.js';
+import { solvePositive, solveUpper } from '../../../linalg/solve.js';
+import { qr } from '../../../linalg/spectral.js';
+import { dot, scaled } from '../../../linalg/vector.js';
 import { Random } from '../../../random.js';
-import { batch, indexOf, SAMPLES, sizeOf, type SampleData } from '../../../samples/index.js';
-import type { Job } from '../../method.js';
+import { SAMPLES } from '../../../samples/shards.js';
+import { batch } from '../../../tensor/dense.js';
 import type { Blocks } from '../forms.js';
-import { perJob, range } from '../search.js';
+import { perJob, type SampleJob } from '../jobs.js';
+import type { Layout } from './layout.js';
 import { sumCovariance, sumGradients, sumHead, sumTargets, type Subspaces } from './steps.js';
 
-export type OscarJob = Job<{ readonly lambda: number; readonly seed: number }, SampleData>;
-
-export interface Layout {
-  /** For each mode, the columns of a block and the number of blocks. */
-  readonly widths: readonly number[];
-  readonly counts: readonly number[];
-  /** Where components rotate within their blocks, the columns that each keeps. */
-  readonly ranks?: readonly number[];
-  /** Each component's block in each mode, in the order of their stages. */
-  readonly components: readonly (readonly number[])[];
-}
+type OscarJob = SampleJob<{ readonly lambda: number; readonly seed: number }>;
 
 /** The free matrices are the new columns of each mode, if any, then each component's rotations, if any. */
 export interface Stage {
@@ -52,21 +38,11 @@ export interface Stage {
 
 const SKETCH_COLUMNS = 32;
 
-/** The tuples within `band` of the grid's diagonal. */
-export function componentsWithin(counts: readonly number[], band: number): number[][] {
-  const diagonal = Float64Array.from(counts, (count) => count - 1);
-  const isNear = (tuple: number[]): boolean => {
-    const point = Float64Array.from(tuple);
-    return dot(point, point) - dot(point, diagonal) ** 2 / (dot(diagonal, diagonal) || 1) <= band * band + 1e-9;
-  };
-  const tuples = range(sizeOf(counts)).map((at) => indexOf(counts, at));
-  return tuples.filter(isNear).sort((a, b) => Math.max(...a) - Math.max(...b));
-}
-
 export const surveyOf = perJob(async (job: OscarJob) => {
   const { count, mean, shape } = job.data;
   const targetMean = scaled(await job.sum(sumTargets, { group: SAMPLES, args: null }), 1 / count);
-  const [outputs, random] = [targetMean.length, new Random(job.options.seed)];
+  const outputs = targetMean.length;
+  const random = new Random(job.options.seed);
   const sketch =
     outputs > SKETCH_COLUMNS ? matrixOf(outputs, SKETCH_COLUMNS, () => random.normal()) : identity(outputs);
   const factors = { mean, targetMean };
@@ -124,7 +100,8 @@ export async function solveHead(
   job: OscarJob,
   { bases, selectors }: Subspaces,
 ): Promise<{ head: Matrix; value: number; error: number }> {
-  const [{ factors, squares }, { count }] = [await surveyOf(job), job.data];
+  const { factors, squares } = await surveyOf(job);
+  const { count } = job.data;
   const { gram, cross } = await job.sum(sumHead, { group: SAMPLES, factors, args: { bases, selectors } });
   const ridge = count * job.options.lambda;
   const head = solvePositive(addDiagonal(gram, ridge), cross);
@@ -136,7 +113,8 @@ export const objectiveOf =
   (job: OscarJob, layout: Layout, stage: Stage) =>
   async (point: Float64Array): Promise<Evaluation> => {
     const { bases, selectors, parts } = unpack(layout, stage, point);
-    const [{ factors }, { head, value }] = [await surveyOf(job), await solveHead(job, { bases, selectors })];
+    const { factors } = await surveyOf(job);
+    const { head, value } = await solveHead(job, { bases, selectors });
     const args = { bases, selectors, head, rotating: layout.ranks !== undefined };
     const sums = await job.sum(sumGradients, { group: SAMPLES, factors, args });
     const inColumns = sums.bases.map((all, mode) => {
@@ -145,7 +123,8 @@ export const objectiveOf =
     });
     const inRotations = sums.selectors.flatMap((own, at) =>
       own.map((all, mode) => {
-        const [block, width] = [layout.components[at][mode], layout.widths[mode]];
+        const block = layout.components[at][mode];
+        const width = layout.widths[mode];
         return sliceRows(all, block * width, (block + 1) * width);
       }),
     );
@@ -154,13 +133,3 @@ export const objectiveOf =
     );
     return { value, gradient: scaled(pointOf(free), 2 / job.data.count) };
   };
-
-export const featureCount = ({ components, widths, ranks = widths }: Layout): number =>
-  components.length * sizeOf(ranks);
-
-/** The numbers that a fit is free to set, for BIC. */
-export function freeNumbers(layout: Layout, shape: readonly number[], outputs: number): number {
-  const { widths, counts, ranks = widths } = layout;
-  const inBases = shape.map((length, mode) => counts[mode] * ranks[mode] * (length - ranks[mode]));
-  return (featureCount(layout) + 1) * outputs + sum(inBases);
-}

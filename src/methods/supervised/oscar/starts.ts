@@ -1,18 +1,12 @@
 // New columns for each mode's basis, orthonormal and orthogonal to those that it has.
-import {
-  completeBasis,
-  identity,
-  joinColumns,
-  matrix,
-  matrixOf,
-  multiply,
-  sliceColumns,
-} from '../../../linalg/index.js';
-import { symmetricEigen, transposeTimes, type Matrix } from '../../../linalg/index.js';
-import type { Random } from '../../../random.js';
-import { modeGram, project, type Batch } from '../../../samples/index.js';
+import { identity, joinColumns, matrix, matrixOf, sliceColumns, type Matrix } from '../../../linalg/matrix.js';
+import { multiply, transposeTimes } from '../../../linalg/products.js';
+import { completeBasis, symmetricEigen } from '../../../linalg/spectral.js';
+import { Random } from '../../../random.js';
+import type { Batch } from '../../../tensor/dense.js';
+import { modeGram, project } from '../../../tensor/mode-products.js';
 import type { Blocks } from '../forms.js';
-import type { Layout } from './objective.js';
+import type { Layout } from './layout.js';
 
 const ALTERNATIONS = 10;
 
@@ -26,9 +20,9 @@ export function drawnColumns(old: Matrix, count: number, random?: Random): Matri
 }
 
 /** The eigenvectors of a Gram matrix within what a basis leaves out, the strongest first. */
-function directionsBeside(basis: Matrix, gram: Matrix): Matrix {
+function directionsBeside(basis: Matrix, gram: Matrix, count?: number): Matrix {
   const rest = basis.columns > 0 ? sliceColumns(completeBasis(basis), basis.columns, basis.rows) : identity(basis.rows);
-  return multiply(rest, symmetricEigen(transposeTimes(rest, multiply(gram, rest))).vectors);
+  return multiply(rest, symmetricEigen(transposeTimes(rest, multiply(gram, rest)), count).vectors);
 }
 
 /** One more block for each growing mode. The modes are fitted in turn, so that all the blocks belong to one component. */
@@ -42,15 +36,12 @@ function nextBlocks(
   for (let turn = 0; turn < ALTERNATIONS; turn++) {
     bases.forEach((basis, mode) => {
       if (!growing[mode]) return;
-      strong[mode] = sliceColumns(
-        directionsBeside(basis, modeGram(project(covariance, strong, mode), mode)),
-        0,
-        ranks[mode],
-      );
+      strong[mode] = directionsBeside(basis, modeGram(project(covariance, strong, mode), mode), ranks[mode]);
     });
   }
   return bases.map((basis, mode) => {
-    const [grown, spare] = [joinColumns([basis, strong[mode] ?? matrix(basis.rows, 0)]), widths[mode] - ranks[mode]];
+    const grown = joinColumns([basis, strong[mode] ?? matrix(basis.rows, 0)]);
+    const spare = widths[mode] - ranks[mode];
     if (!growing[mode] || spare === 0) return grown;
     // Columns that no component uses yet are the weakest directions, so that freezing them costs later stages little.
     const rest = directionsBeside(grown, modeGram(covariance, mode));

@@ -1,29 +1,13 @@
 // The two rounds of one evaluation: the sums for the head, then the gradients with that head.
-import {
-  addScaled,
-  argMax,
-  columnSums,
-  dot,
-  gram,
-  joinColumns,
-  multiply,
-  sliceColumns,
-} from '../../../linalg/index.js';
-import { subtract, timesTranspose, transposeTimes, type Matrix } from '../../../linalg/index.js';
-import {
-  asRows,
-  batch,
-  centered,
-  defineSampleStep,
-  expand,
-  modeCross,
-  project,
-  sizeOf,
-  tensor,
-} from '../../../samples/index.js';
-import type { Batch, SampleShard } from '../../../samples/index.js';
+import { columnSums, joinColumns, sliceColumns, subtract, type Matrix } from '../../../linalg/matrix.js';
+import { gram, multiply, timesTranspose, transposeTimes } from '../../../linalg/products.js';
+import { addScaled, argMax, dot } from '../../../linalg/vector.js';
+import { defineSampleStep, type SampleShard } from '../../../samples/shards.js';
+import { asRows, batch, centered, sizeOf, tensor, type Batch } from '../../../tensor/dense.js';
+import { expand, modeCross, project, type ModeFactors } from '../../../tensor/mode-products.js';
 import type { Factors } from '../../method.js';
 import type { Blocks } from '../forms.js';
+import { perShard } from '../jobs.js';
 
 /** A sample is projected on each mode's blocks side by side. Each component then selects from that core. */
 export interface Subspaces {
@@ -67,8 +51,17 @@ export const sumCovariance = defineSampleStep('sum-covariance', (samples, factor
   };
 });
 
+/** The samples projected in their longest mode. That is most of the work, and it serves both rounds and all other modes. */
+function shortened(samples: SampleShard, bases: Blocks): { longest: number; x: Batch; others: ModeFactors } {
+  const longest = argMax(samples.x.shape);
+  const only = bases.map((basis, mode) => (mode === longest ? basis : null));
+  const x = perShard(samples, 'shortened', [bases[longest].values], () => project(samples.x, only));
+  return { longest, x, others: bases.map((basis, mode) => (mode === longest ? null : basis)) };
+}
+
 export const sumHead = defineSampleStep('sum-head', (samples, factors, { bases, selectors }: Subspaces) => {
-  const features = featuresOf(centeredCore(project(samples.x, bases), samples, factors, bases), selectors);
+  const { x, others } = shortened(samples, bases);
+  const features = featuresOf(centeredCore(project(x, others), samples, factors, bases), selectors);
   return { gram: gram(features), cross: transposeTimes(features, centeredTargets(samples, factors)) };
 });
 
@@ -76,20 +69,18 @@ export const sumHead = defineSampleStep('sum-head', (samples, factors, { bases, 
 export const sumGradients = defineSampleStep(
   'sum-gradients',
   (samples, factors, args: Subspaces & { head: Matrix; rotating: boolean }) => {
-    const [{ x }, { bases, selectors, head, rotating }] = [samples, args];
-    // Shortening the longest mode once serves all the others.
-    const longest = argMax(x.shape);
-    const shortened = project(
-      x,
-      bases.map((basis, mode) => (mode === longest ? basis : null)),
-    );
-    const others = bases.map((basis, mode) => (mode === longest ? null : basis));
-    const core = centeredCore(project(shortened, others), samples, factors, bases);
+    const { bases, selectors, head, rotating } = args;
+    const { longest, x, others } = shortened(samples, bases);
+    const core = centeredCore(project(x, others), samples, factors, bases);
     const errors = subtract(multiply(featuresOf(core, selectors), head), centeredTargets(samples, factors));
     const pulls = componentParts(timesTranspose(errors, head), selectors);
     const pull = joinedCore(pulls, selectors);
     return {
-      bases: bases.map((_, mode) => modeCross(project(mode === longest ? x : shortened, others, mode), pull, mode)),
+      bases: bases.map((_, mode) =>
+        mode === longest
+          ? modeCross(samples.x, expand(pull, others), mode)
+          : modeCross(project(x, others, mode), pull, mode),
+      ),
       selectors: (rotating ? selectors : []).map((selector, at) =>
         selector.map((_, mode) => modeCross(project(core, selector, mode), pulls[at], mode)),
       ),

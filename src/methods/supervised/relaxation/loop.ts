@@ -1,14 +1,18 @@
 // Block relaxation: hold all blocks but one, improve that one, and go round.
 import { InputError } from '../../../errors.js';
-import { columnOf, identity, matrix, scale, scaleColumns, sum } from '../../../linalg/index.js';
+import { columnOf, identity, matrix, scale, scaleColumns } from '../../../linalg/matrix.js';
+import { sum } from '../../../linalg/vector.js';
 import { Random } from '../../../random.js';
-import { sizeOf, type SampleData, type Tensor } from '../../../samples/index.js';
+import type { SampleData } from '../../../samples/shards.js';
+import { sizeOf, type Tensor } from '../../../tensor/dense.js';
 import type { MemoryNeed } from '../../method.js';
 import { FORMS, type Blocks } from '../forms.js';
+import type { SampleJob } from '../jobs.js';
 import { entryPenalty, ridge } from '../penalties.js';
 import { bestStart, range } from '../search.js';
-import { improveBlock, lossAt, roundOf, type Problem, type Relaxed, type SampleJob } from './newton.js';
-import { sumDescents, type Predictor } from './steps.js';
+import { improveBlock } from './newton.js';
+import { roundOf, type Problem, type Relaxed } from './problem.js';
+import { sumDescents } from './steps.js';
 
 /** Newton's step solves a dense system of this many unknowns at most. */
 export const LARGEST_BLOCK = 4096;
@@ -44,15 +48,13 @@ function balanced(factors: Blocks, { entryPenalty: penalty }: Problem): Blocks {
 }
 
 /** The last factor of stacked views stays the identity, so that each view has its own slice of the core. */
-const blocksToSweep = ({ scoring, shapes }: Problem, term: number): number[] =>
-  FORMS[scoring.form]
-    .sweep(shapes[term].length)
-    .filter((block) => !scoring.stacked || block !== shapes[term].length - 1);
+const blocksToSweep = ({ scoring }: Problem, blocks: Blocks): number[] =>
+  FORMS[scoring.form].sweep(blocks).filter((block) => !scoring.stacked || block !== blocks.length - 2);
 
 export async function sweepBlocks(job: SampleJob, problem: Problem, fit: Relaxed): Promise<Relaxed> {
   const { form } = problem.scoring;
   for (const [term, shape] of problem.shapes.entries()) {
-    for (const block of blocksToSweep(problem, term)) {
+    for (const block of blocksToSweep(problem, fit.terms[term])) {
       const focused = FORMS[form].focus(fit.terms[term], block, shape);
       const terms = fit.terms.with(term, form === 'cp' && !problem.fixFirstRows ? balanced(focused, problem) : focused);
       fit = await improveBlock(job, problem, { terms, effects: fit.effects }, { term, block });
@@ -63,13 +65,15 @@ export async function sweepBlocks(job: SampleJob, problem: Problem, fit: Relaxed
 
 /** A tensor of zeros, by way of the block that is swept first. */
 function startingBlocks(problem: Problem, term: number, descent: Tensor, random: Random, pulls: number): Blocks {
-  const [{ form, stacked }, ranks, order] = [problem.scoring, problem.ranks[term], descent.shape.length];
+  const { form, stacked } = problem.scoring;
+  const ranks = problem.ranks[term];
+  const order = descent.shape.length;
   let blocks = FORMS[form].start(descent, ranks, random, pulls);
   if (stacked) blocks = blocks.with(order - 1, identity(ranks[order - 1]));
   if (form === 'cp')
     blocks = blocks.map((factor) => scale(factor, (problem.guess.norm / Math.sqrt(ranks[0])) ** (1 / order)));
   if (problem.fixFirstRows) for (const { values, columns } of blocks.slice(0, -1)) values.fill(1, 0, columns);
-  const zeroed = problem.fixFirstRows ? order - 1 : blocksToSweep(problem, term)[0];
+  const zeroed = problem.fixFirstRows ? order - 1 : blocksToSweep(problem, blocks)[0];
   return blocks.with(zeroed, matrix(blocks[zeroed].rows, blocks[zeroed].columns));
 }
 
@@ -96,23 +100,3 @@ export async function beginRelaxation(
     return fit;
   });
 }
-
-/** The problem on the samples that a mask keeps, with the penalty as strong beside the loss as before. */
-export const onMask = (problem: Problem, weights: Float64Array): Problem => ({
-  ...problem,
-  weights,
-  lossWeight: (problem.lossWeight * weights.length) / sum(weights),
-});
-
-/** The summed loss of the samples that the problem leaves out. */
-export const heldOutLoss = (
-  job: SampleJob,
-  problem: Problem,
-  fit: Predictor,
-  loss = problem.scoring.loss,
-): Promise<number> =>
-  lossAt(
-    job,
-    { ...problem, scoring: { ...problem.scoring, loss }, weights: problem.weights!.map((kept) => 1 - kept) },
-    fit,
-  );

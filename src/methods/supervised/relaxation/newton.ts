@@ -1,73 +1,26 @@
 // One damped Newton step in one block and the effects, for any smooth loss and any of the penalties.
-import { addDiagonal, addScaled, diagonalOf, dot, matrix, rowOf, selectColumns } from '../../../linalg/index.js';
-import { scaled, selectRows, solvePositive, sum, type Matrix } from '../../../linalg/index.js';
-import { batch, SAMPLES, type SampleData } from '../../../samples/index.js';
-import type { Job } from '../../method.js';
+import {
+  addDiagonal,
+  diagonalOf,
+  matrix,
+  rowOf,
+  selectColumns,
+  selectRows,
+  type Matrix,
+} from '../../../linalg/matrix.js';
+import { solvePositive } from '../../../linalg/solve.js';
+import { addScaled, dot, scaled } from '../../../linalg/vector.js';
+import { batch } from '../../../tensor/dense.js';
 import { FORMS } from '../forms.js';
-import { entryBounds, entryPenalty, softThreshold, tensorPenalty } from '../penalties.js';
-import type { EntryPenalty, SmoothPenalty, TensorPenalty } from '../penalties.js';
+import type { SampleJob } from '../jobs.js';
+import { entryBounds, softThreshold, type SmoothPenalty } from '../penalties.js';
 import { range } from '../search.js';
-import { sumBlock, sumLosses, type BlockPlace, type Predictor, type Scoring } from './steps.js';
+import { damped } from '../solving.js';
+import { penaltyAt, roundOf, smoothPenalties, type Problem, type Relaxed } from './problem.js';
+import { sumBlock, sumLosses, type BlockPlace, type Predictor } from './steps.js';
 
-export type SampleJob<Options = unknown> = Job<Options, SampleData>;
-
-/** Minimise lossWeight × Σ weights × loss + penalties. */
-export interface Problem {
-  readonly scoring: Scoring;
-  /** Of each term's tensor. */
-  readonly shapes: readonly (readonly number[])[];
-  readonly ranks: readonly (readonly number[])[];
-  readonly lossWeight: number;
-  /** Of each sample; by default 1. */
-  readonly weights?: Float64Array;
-  readonly entryPenalty: EntryPenalty;
-  /** Whether the entry penalty covers the covariates' effects too. */
-  readonly penalizeCovariates?: boolean;
-  readonly tensorPenalty?: TensorPenalty;
-  /** Whether the first row of every CP factor but the last is held at 1. */
-  readonly fixFirstRows?: boolean;
-  /** The intercept to start from, and the rough norm of a tensor that would explain the targets. */
-  readonly guess: { readonly intercept: number; readonly norm: number };
-}
-
-export type Relaxed = Predictor & { readonly objective: number };
-
-const DAMPING = 1e-9;
 const SHORTEST_STEP = 2 ** -36;
 const MOST_PASSES = 200;
-
-export const roundOf = <Args>(
-  { weights }: Problem,
-  args: Args,
-): { group: string; factors: Record<string, Float64Array>; args: Args } => ({
-  group: SAMPLES,
-  factors: weights ? { weights } : {},
-  args,
-});
-
-/** The summed loss of the samples that have weight. */
-export async function lossAt(job: SampleJob, problem: Problem, { terms, effects }: Predictor): Promise<number> {
-  const predictor = { terms, effects };
-  const [loss] = await job.sum(
-    sumLosses,
-    roundOf(problem, { scoring: problem.scoring, predictor, to: predictor, lengths: [0] }),
-  );
-  return loss;
-}
-
-const smoothPenalties = ({ tensorPenalty: penalty, shapes }: Problem): SmoothPenalty[] =>
-  penalty && penalty.lambda > 0 ? shapes.map((shape) => tensorPenalty(penalty, shape)) : [];
-
-export function penaltyAt(problem: Problem, { terms, effects }: Predictor, smooth = smoothPenalties(problem)): number {
-  const entries = [
-    ...terms.flat().map(({ values }) => values),
-    ...(problem.penalizeCovariates ? [effects.subarray(1)] : []),
-  ];
-  const whole = terms.map(
-    (blocks, term) => smooth[term]?.value(FORMS[problem.scoring.form].tensor(blocks, problem.shapes[term]).values) ?? 0,
-  );
-  return sum(entries.map((values) => entryPenalty(problem.entryPenalty, values))) + sum(whole);
-}
 
 /** The predictor moved by length × step, which lists the block's entries and then the effects. */
 export function moved(
@@ -89,7 +42,17 @@ interface Quadratic {
   readonly curvature: Matrix;
 }
 
-/** In place. The tensor is linear in the block, and `design` of a lone tensor is the transpose of that map. */
+/** The rows of a block, in groups whose members have no neighbour in common, even on a ring. */
+function distantRows(rows: number): number[][] {
+  const whole = rows - (rows % 3);
+  const groups = range(whole > 0 ? 3 : 0).map((first) => range(whole / 3).map((at) => first + 3 * at));
+  return [...groups, ...range(rows % 3, whole).map((row) => [row])];
+}
+
+/**
+ * In place. The tensor is linear in the block, and `design` of a lone tensor is the transpose of that map. The penalty
+ * ties a row of a factor to its two neighbours at most, so one product gives the curvature of many distant rows.
+ */
 function addTensorPenalty(
   model: Quadratic,
   problem: Problem,
@@ -97,18 +60,26 @@ function addTensorPenalty(
   place: BlockPlace,
   penalty: SmoothPenalty,
 ): void {
-  const [form, shape, blocks] = [FORMS[problem.scoring.form], problem.shapes[place.term], terms[place.term]];
+  const form = FORMS[problem.scoring.form];
+  const shape = problem.shapes[place.term];
+  const blocks = terms[place.term];
   const { rows, columns } = blocks[place.block];
-  const size = rows * columns;
   const pullBack = (cells: Float64Array): Float64Array =>
     form.design(batch(1, shape, cells), blocks, place.block).values;
   const { gradient, curve } = penalty.around(form.tensor(blocks, shape).values);
-  addScaled(model.gradient.subarray(0, size), 1, pullBack(gradient));
-  for (let entry = 0; entry < size; entry++) {
-    const unit = matrix(rows, columns);
-    unit.values[entry] = 1;
-    const direction = form.tensor(blocks.with(place.block, unit), shape).values;
-    addScaled(rowOf(model.curvature, entry).subarray(0, size), 1, pullBack(curve(direction)));
+  addScaled(model.gradient.subarray(0, rows * columns), 1, pullBack(gradient));
+  for (const group of distantRows(rows)) {
+    for (const column of range(columns)) {
+      const probe = matrix(rows, columns);
+      for (const row of group) probe.values[row * columns + column] = 1;
+      const image = matrix(rows, columns, pullBack(curve(form.tensor(blocks.with(place.block, probe), shape).values)));
+      for (const row of group) {
+        const own = rowOf(model.curvature, row * columns + column);
+        for (const near of new Set([(row + rows - 1) % rows, row, (row + 1) % rows])) {
+          addScaled(own.subarray(near * columns, (near + 1) * columns), 1, rowOf(image, near));
+        }
+      }
+    }
   }
 }
 
@@ -128,16 +99,11 @@ export async function modelAt(
   return model;
 }
 
-/** Each entry is damped on its own scale, and one that nothing depends on stays where it is. */
-export const damped = (curvature: Matrix, share = DAMPING): Matrix =>
-  addDiagonal(
-    curvature,
-    diagonalOf(curvature).map((cell) => (cell > 1e-280 ? share * cell : 1)),
-  );
-
 /** The step that minimises the model plus Σ l1 |point + step|, one coordinate at a time. */
 function lassoStep({ gradient, curvature }: Quadratic, point: Float64Array, l1: Float64Array): Float64Array {
-  const [next, slopes, diagonal] = [point.slice(), gradient.slice(), diagonalOf(curvature)];
+  const next = point.slice();
+  const slopes = gradient.slice();
+  const diagonal = diagonalOf(curvature);
   for (let pass = 0, first = 0; pass < MOST_PASSES; pass++) {
     let progress = 0;
     for (let at = 0; at < next.length; at++) {
@@ -161,7 +127,8 @@ function newtonStep(
 ): Float64Array {
   const block = place ? terms[place.term][place.block] : matrix(0, 0);
   const point = Float64Array.from([...block.values, ...effects]);
-  const [l1, l2] = [new Float64Array(point.length), new Float64Array(point.length)];
+  const l1 = new Float64Array(point.length);
+  const l2 = new Float64Array(point.length);
   const penalize = (first: number, end: number): void => {
     const bounds = entryBounds(problem.entryPenalty, point.subarray(first, end));
     l1.set(bounds.l1, first);
@@ -174,6 +141,7 @@ function newtonStep(
   if (l1.some((weight) => weight > 0)) return lassoStep({ gradient, curvature }, point, l1);
 
   const held = problem.fixFirstRows && place && place.block < terms[place.term].length - 1 ? block.columns : 0;
+  if (held === 0) return solvePositive(curvature, scaled(gradient, -1));
   const free = range(point.length - held, held);
   const step = new Float64Array(point.length);
   step.set(solvePositive(selectColumns(selectRows(curvature, free), free), scaled(gradient.subarray(held), -1)), held);
@@ -191,7 +159,8 @@ export async function improveBlock(
   const smooth = smoothPenalties(problem);
   const model = await modelAt(job, problem, predictor, place, smooth);
   const step = newtonStep(model, problem, predictor, place);
-  const [to, penalty] = [moved(predictor, place, step, 1), penaltyAt(problem, predictor, smooth)];
+  const to = moved(predictor, place, step, 1);
+  const penalty = penaltyAt(problem, predictor, smooth);
   const start = { terms: predictor.terms, effects: predictor.effects, objective: model.loss + penalty };
   const rounding = 1e-13 * start.objective;
   if (Math.abs(dot(model.gradient, step)) + Math.abs(penaltyAt(problem, to, smooth) - penalty) <= rounding)
@@ -199,13 +168,13 @@ export async function improveBlock(
 
   // One round tries several lengths: many where the loss is so nearly straight that the model says little.
   let best: Relaxed = start;
-  for (
-    let longest = 1, count = scoring.loss.name === 'quantile' ? 8 : 2;
-    best === start && longest > SHORTEST_STEP;
-    count *= 2
-  ) {
+  let count = scoring.loss.name === 'quantile' ? 8 : 2;
+  for (let longest = 1; best === start && longest > SHORTEST_STEP; count *= 2) {
     const lengths = range(count).map((halvings) => longest / 2 ** halvings);
-    const losses = await job.sum(sumLosses, roundOf(problem, { scoring, predictor, to, lengths }));
+    const losses = await job.sum(
+      sumLosses,
+      roundOf(problem, { scoring, predictor, ...(place && { place }), step, lengths }),
+    );
     for (const [at, length] of lengths.entries()) {
       const candidate = moved(predictor, place, step, length);
       const objective = lossWeight * losses[at] + penaltyAt(problem, candidate, smooth);

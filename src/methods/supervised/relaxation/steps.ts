@@ -1,9 +1,13 @@
 // The passes over the samples of a block relaxation.
-import { addScaled, fromColumns, gram, joinColumns, multiply, scaleRows } from '../../../linalg/index.js';
-import { timesVector, transpose, transposeTimesVector, fromRows, type Matrix } from '../../../linalg/index.js';
-import { asRows, batch, defineSampleStep, weightedSum, type Batch, type SampleShard } from '../../../samples/index.js';
+import { fromRows, joinColumns, scaleRows, transpose, type Matrix } from '../../../linalg/matrix.js';
+import { gram, timesVector, transposeTimesVector } from '../../../linalg/products.js';
+import { addScaled } from '../../../linalg/vector.js';
+import { defineSampleStep, type SampleShard } from '../../../samples/shards.js';
+import { asRows, batch, type Batch } from '../../../tensor/dense.js';
+import { weightedSum } from '../../../tensor/mode-products.js';
 import type { Factors } from '../../method.js';
 import { FORMS, type Blocks } from '../forms.js';
+import { perShard } from '../jobs.js';
 import { ordinaryDesign } from '../linear-model.js';
 import { lossOf, type LossChoice } from '../losses.js';
 
@@ -31,6 +35,7 @@ export interface BlockPlace {
 interface Pass {
   readonly scoring: Scoring;
   readonly predictor: Predictor;
+  readonly place?: BlockPlace;
 }
 
 function termInputs({ views, x, memo }: SampleShard, { stacked }: Scoring): readonly Batch[] {
@@ -39,36 +44,62 @@ function termInputs({ views, x, memo }: SampleShard, { stacked }: Scoring): read
   return [batch(x.count, [...x.shape, views.length], memo('stacked', stack).values)];
 }
 
-function targetsOf({ labels, y, first, x }: SampleShard, factors: Factors, { positive }: Scoring) {
-  const targets =
-    positive === undefined ? y.values : new Float64Array(labels).map((label) => (label === positive ? 1 : -1));
-  return { targets, weights: factors.weights?.subarray(first, first + x.count) ?? new Float64Array(x.count).fill(1) };
+function targetsOf({ labels, y, first, x, memo }: SampleShard, factors: Factors, { positive }: Scoring) {
+  const signs = (): Float64Array => new Float64Array(labels).map((label) => (label === positive ? 1 : -1));
+  return {
+    targets: positive === undefined ? y.values : memo(`signs-${positive}`, signs),
+    weights: factors.weights?.subarray(first, first + x.count) ?? new Float64Array(x.count).fill(1),
+  };
 }
 
-/** Samples × predictors, without the term `skip`. */
-function scoresOf(samples: SampleShard, scoring: Scoring, predictors: readonly Predictor[], skip = -1): Matrix {
-  const scores = multiply(ordinaryDesign(samples.covariates), fromColumns(predictors.map(({ effects }) => effects)));
-  termInputs(samples, scoring).forEach((x, term) => {
-    if (term === skip || term >= predictors[0].terms.length) return;
-    const tensors = predictors.map(({ terms }) => FORMS[scoring.form].tensor(terms[term], x.shape).values);
-    addScaled(scores.values, 1, multiply(asRows(x), fromColumns(tensors)).values);
+const valuesOf = (blocks: Blocks): Float64Array[] => blocks.map(({ values }) => values);
+
+/** Each sample's score from the terms other than `skip`. */
+function termScores(samples: SampleShard, scoring: Scoring, { terms }: Predictor, skip?: number): Float64Array {
+  const scores = new Float64Array(samples.x.count);
+  terms.forEach((blocks, term) => {
+    if (term === skip) return;
+    const x = termInputs(samples, scoring)[term];
+    const derive = (): Float64Array => timesVector(asRows(x), FORMS[scoring.form].tensor(blocks, x.shape).values);
+    addScaled(scores, 1, perShard(samples, `scores-${term}`, valuesOf(blocks), derive));
   });
   return scores;
 }
 
-/** The loss, with its gradient and curvature in one block, if one is named, followed by the effects. */
-export const sumBlock = defineSampleStep('sum-block', (samples, factors, args: Pass & { place?: BlockPlace }) => {
-  const { scoring, predictor, place } = args;
-  const scores = scoresOf(samples, scoring, [predictor], place?.term).values;
-  let design = ordinaryDesign(samples.covariates);
+/**
+ * The scores, and the columns that the block, if one is named, and then the effects multiply in them. The columns are
+ * kept, so that the search along a step does not read the samples again.
+ */
+function linearPart(
+  samples: SampleShard,
+  { scoring, predictor, place }: Pass,
+): { design: Matrix; scores: Float64Array } {
+  let design = samples.memo('ordinary-design', () => ordinaryDesign(samples.covariates));
+  let point = predictor.effects;
   if (place) {
-    const blocks = predictor.terms[place.term];
-    const own = FORMS[scoring.form].design(termInputs(samples, scoring)[place.term], blocks, place.block);
-    addScaled(scores, 1, timesVector(own, blocks[place.block].values));
-    design = joinColumns([own, design]);
+    const { term, block } = place;
+    const [blocks, ordinary] = [predictor.terms[term], design];
+    const held = [Float64Array.of(term, block), ...valuesOf(blocks.toSpliced(block, 1))];
+    design = perShard(samples, 'design', held, () =>
+      joinColumns([FORMS[scoring.form].design(termInputs(samples, scoring)[term], blocks, block), ordinary]),
+    );
+    point = new Float64Array(design.columns);
+    point.set(blocks[block].values);
+    point.set(predictor.effects, blocks[block].values.length);
   }
-  const [loss, { targets, weights }] = [lossOf(scoring.loss), targetsOf(samples, factors, scoring)];
-  const [slopes, roots] = [new Float64Array(scores.length), new Float64Array(scores.length)];
+  return {
+    design,
+    scores: addScaled(timesVector(design, point), 1, termScores(samples, scoring, predictor, place?.term)),
+  };
+}
+
+/** The loss, with its gradient and curvature in the block, if one is named, followed by the effects. */
+export const sumBlock = defineSampleStep('sum-block', (samples, factors, pass: Pass) => {
+  const { design, scores } = linearPart(samples, pass);
+  const loss = lossOf(pass.scoring.loss);
+  const { targets, weights } = targetsOf(samples, factors, pass.scoring);
+  const slopes = new Float64Array(scores.length);
+  const roots = new Float64Array(scores.length);
   let total = 0;
   for (let at = 0; at < scores.length; at++) {
     if (weights[at] === 0) continue;
@@ -79,17 +110,18 @@ export const sumBlock = defineSampleStep('sum-block', (samples, factors, args: P
   return { loss: total, gradient: transposeTimesVector(design, slopes), curvature: gram(scaleRows(design, roots)) };
 });
 
-/** The loss at several points on the line from one predictor (0) to another (1). They differ in one block at most. */
+/** The loss at several multiples of a step, which is laid out like the gradient of `sumBlock`. */
 export const sumLosses = defineSampleStep(
   'sum-losses',
-  (samples, factors, { scoring, predictor, to, lengths }: Pass & { to: Predictor; lengths: readonly number[] }) => {
-    const ends = scoresOf(samples, scoring, [predictor, to]).values;
-    const [loss, { targets, weights }] = [lossOf(scoring.loss), targetsOf(samples, factors, scoring)];
-    return Float64Array.from(lengths, (length) => {
+  (samples, factors, pass: Pass & { step: Float64Array; lengths: readonly number[] }) => {
+    const { design, scores } = linearPart(samples, pass);
+    const changes = timesVector(design, pass.step);
+    const loss = lossOf(pass.scoring.loss);
+    const { targets, weights } = targetsOf(samples, factors, pass.scoring);
+    return Float64Array.from(pass.lengths, (length) => {
       let total = 0;
       for (let at = 0; at < targets.length; at++) {
-        const score = ends[2 * at] + length * (ends[2 * at + 1] - ends[2 * at]);
-        if (weights[at] > 0) total += weights[at] * loss.value(score, targets[at]);
+        if (weights[at] > 0) total += weights[at] * loss.value(scores[at] + length * changes[at], targets[at]);
       }
       return total;
     });
@@ -98,8 +130,9 @@ export const sumLosses = defineSampleStep(
 
 /** For each term, the direction in which its whole tensor would lower the loss fastest. */
 export const sumDescents = defineSampleStep('sum-descents', (samples, factors, { scoring, predictor }: Pass) => {
-  const [loss, { targets, weights }] = [lossOf(scoring.loss), targetsOf(samples, factors, scoring)];
-  const pulls = scoresOf(samples, scoring, [predictor]).values.map((score, at) =>
+  const loss = lossOf(scoring.loss);
+  const { targets, weights } = targetsOf(samples, factors, scoring);
+  const pulls = linearPart(samples, { scoring, predictor }).scores.map((score, at) =>
     weights[at] > 0 ? -weights[at] * loss.slope(score, targets[at]) : 0,
   );
   return termInputs(samples, scoring).map((x) => weightedSum(x, pulls));

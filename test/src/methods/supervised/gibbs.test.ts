@@ -8,7 +8,7 @@ import {
   wishartPrecision,
 } from '../../../../src/methods/supervised/gibbs/draws.js';
 import { range } from '../../../../src/methods/supervised/search.js';
-import { deviationOf, meanOf } from '../../../../src/methods/supervised/validation.js';
+import { deviationOf, meanOf } from '../../../../src/methods/supervised/statistics.js';
 import { Random } from '../../../../src/random.js';
 import { permute, tensorOf } from '../../../../src/samples/index.js';
 import { expectClose, normalMatrix } from '../../../support/matrices.js';

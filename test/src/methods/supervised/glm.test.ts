@@ -1,10 +1,19 @@
 import { describe, expect, it } from 'vitest';
-import { dot, matrixOf, norm, rowOf, scaled, timesVector, transposeTimesVector } from '../../../../src/linalg/index.js';
+import {
+  addScaled,
+  dot,
+  matrixOf,
+  norm,
+  rowOf,
+  scaled,
+  timesVector,
+  transposeTimesVector,
+} from '../../../../src/linalg/index.js';
 import { lossOf, sigmoid } from '../../../../src/methods/supervised/losses.js';
 import { GROUP_PENALTIES } from '../../../../src/methods/supervised/penalties.js';
-import { freeParameters } from '../../../../src/methods/supervised/relaxation/cp-model.js';
+import { freeParameters } from '../../../../src/methods/supervised/glm/figures.js';
 import { Random } from '../../../../src/random.js';
-import { asRows, learntMatrices, tensor } from '../../../../src/samples/index.js';
+import { asRows, cpTensor, learntMatrices, tensor } from '../../../../src/samples/index.js';
 import { expectClose } from '../../../support/matrices.js';
 import { relativeError } from '../../../support/planted-outliers.js';
 import { dctExample, linearSamples, logisticLabel, lowRank, picture } from '../../../support/planted-supervised.js';
@@ -185,8 +194,41 @@ describe('dct-svm', () => {
     },
   );
 
+  it('is the ordinary smoothed SVM on vectors', async () => {
+    const arrays = familySamples('bernoulli', 80, [3]);
+    const [design, { slope }] = [fullDesign(arrays), lossOf({ name: 'gaussian', smoothing: 1 })];
+    const expected = new Float64Array(5);
+    for (let step = 0; step < 400; step++) {
+      const slopes = timesVector(design, expected).map((score, at) => slope(score, 2 * arrays.y[at] - 1) / 80);
+      const ridge = expected.map((value, at) => (at === 3 ? 0 : 0.1 * value));
+      addScaled(expected, -1, addScaled(ridge, 1, transposeTimesVector(design, slopes)));
+    }
+    const model = await fit('dct-svm', arrays, { lambda: 0.05, bandwidth: 1, tolerance: 1e-14 });
+    expectClose(allCoefficients(model), expected, 1e-6);
+  });
+
+  it('ends where finite differences of its objective vanish, in every factor', async () => {
+    const arrays = familySamples('bernoulli', 120, [3, 2, 2]);
+    const model = await fit('dct-svm', arrays, { rank: 1, lambda: 0.02, bandwidth: 1, starts: 1, tolerance: 1e-14 });
+    const [factors, effects] = [learntMatrices(model), model.arrays.effects.values];
+    const { value } = lossOf({ name: 'gaussian', smoothing: 1 });
+    const objective = (own) => {
+      const scores = timesVector(fullDesign(arrays), Float64Array.from([...cpTensor(own).values, ...effects]));
+      const squares = own.reduce((total, { values }) => total + dot(values, values), effects[1] ** 2);
+      return scores.reduce((total, score, at) => total + value(score, 2 * arrays.y[at] - 1) / 120, 0.02 * squares);
+    };
+    expect(objective(factors)).toBeCloseTo(model.curve().at(-1), 10);
+    factors.forEach((factor, mode) => {
+      expect(norm(factor.values)).toBeGreaterThan(0.1);
+      factor.values.forEach((entry, at) => {
+        const moved = (by) => objective(factors.with(mode, { ...factor, values: factor.values.with(at, entry + by) }));
+        expect(Math.abs(moved(1e-5) - moved(-1e-5)) / 2e-5).toBeLessThan(1e-5);
+      });
+    });
+  });
+
   it('never rises, and keeps fixed rows at exactly 1', async () => {
-    const options = { rank: 2, lambda: 0.01, fixFirstRows: true, starts: 1, maxIterations: 8 };
+    const options = { rank: 2, lambda: 0.01, bandwidth: 1, fixFirstRows: true, starts: 1, maxIterations: 8 };
     const model = await fit('dct-svm', dctExample(new Random(1), 4)(150), options);
     expectFalling(model.curve());
     const [first, second, last] = learntMatrices(model).map((factor) => [...rowOf(factor, 0)]);
@@ -196,7 +238,13 @@ describe('dct-svm', () => {
 
   it("errs by under 7% on the paper's first example", async () => {
     const draw = dctExample(new Random(1), 20);
-    const model = await fit('dct-svm', draw(1000), { rank: 2, lambda: 0.002, starts: 1, tolerance: 1e-4 });
+    const model = await fit('dct-svm', draw(1000), {
+      rank: 2,
+      lambda: 0.002,
+      bandwidth: 1,
+      starts: 1,
+      tolerance: 1e-4,
+    });
     expect((await model.score(draw(2000))).accuracy).toBeGreaterThan(0.93);
   });
 });

@@ -1,9 +1,11 @@
 import { describe, expect, it } from 'vitest';
 import { linearKernel, solveSvm } from '../../../../src/learning/index.js';
 import * as la from '../../../../src/linalg/index.js';
-import { FORMS, trainRanks } from '../../../../src/methods/supervised/forms.js';
-import { kernelWithSupport } from '../../../../src/methods/supervised/margin/kernel-machines.js';
-import * as kernels from '../../../../src/methods/supervised/margin/tensor-kernels.js';
+import { FORMS } from '../../../../src/methods/supervised/forms.js';
+import { trainRanks } from '../../../../src/methods/supervised/ranks.js';
+import { kernelWithSupport } from '../../../../src/methods/supervised/kernel/abilities.js';
+import * as kernels from '../../../../src/methods/supervised/kernel/tensor-kernels.js';
+import { cpFibres, lastCores } from '../../../../src/methods/supervised/kernel/fibres.js';
 import { range } from '../../../../src/methods/supervised/search.js';
 import { Random } from '../../../../src/random.js';
 import {
@@ -62,14 +64,17 @@ it('the SVM solver closes the duality gap across many working sets', () => {
 });
 
 describe.each(Object.entries({ cp: [2], tucker: [2, 3, 2, 2], train: [2, 3, 2] }))('the %s form', (name, ranks) => {
-  it('keeps its tensor when focused, is linear in each block, and knows its norm', () => {
-    const [form, shape, random] = [FORMS[name], [3, 4, 2, 3], new Random(1)];
+  it.each([
+    [3, 4, 2, 3],
+    [2, 17, 16, 3],
+  ])('keeps its tensor when focused, is linear in each block, and knows its norm: %d × %d × %d × %d', (...shape) => {
+    const [form, random] = [FORMS[name], new Random(1)];
     const x = normalBatch(random, 5, shape);
     const blocks = form
       .start(sampleOf(x, 0), ranks, random, 0)
       .map(({ rows, columns }) => normalMatrix(random, rows, columns));
     const { values } = form.tensor(blocks, shape);
-    for (const block of form.sweep(4)) {
+    for (const block of range(blocks.length)) {
       const focused = form.focus(blocks, block, shape);
       const own = focused[block];
       expectClose(form.tensor(focused, shape).values, values);
@@ -136,17 +141,14 @@ describe('tensor kernels', () => {
   const cores = FORMS.train.start(sampleOf(x, 0), [2, 3], random, 2).slice(0, 2);
   const vector = (name) => ({ name, scale: 1.5, degree: 2 });
   const trainKernel = (name) =>
-    among([vector(name)], kernels.sharedWeights(cores, shape, [name, name].map(vector)), [kernels.lastCores(x, cores)]);
+    among([vector(name)], kernels.sharedWeights(cores, shape, [name, name].map(vector)), [lastCores(x, cores)]);
   const cpKernel = (name, samples = x, rank = 2) =>
     among(
       samples.shape.map(() => vector(name)),
       kernels.evenWeights(rank),
-      kernels.cpFibres(samples, rank),
+      cpFibres(samples, rank),
     );
-  const trainOf = (sample) => [
-    ...cores,
-    la.matrix(9, 1, kernels.lastCores(sliceBatch(x, sample, sample + 1), cores).values),
-  ];
+  const trainOf = (sample) => [...cores, la.matrix(9, 1, lastCores(sliceBatch(x, sample, sample + 1), cores).values)];
 
   it.each(kernels.KERNEL_NAMES)('are symmetric and positive semidefinite: %s', (name) => {
     for (const kernel of [trainKernel(name), cpKernel(name)]) {

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import * as la from '../../../../src/linalg/index.js';
 import { mlds } from '../../../../src/methods/supervised/mlds/index.js';
 import { filter, smooth } from '../../../../src/methods/supervised/mlds/kalman.js';
-import { spectralRadius } from '../../../../src/methods/supervised/mlds/kronecker-fit.js';
+import { candidateSeasons } from '../../../../src/methods/supervised/mlds/seasons.js';
 import { range } from '../../../../src/methods/supervised/search.js';
 import { Random } from '../../../../src/random.js';
 import { asRows, learntMatrices, project, sliceBatch } from '../../../../src/samples/index.js';
@@ -80,14 +80,6 @@ it('on vectors, an iteration is the EM step of a plain linear dynamical system',
 });
 
 it('holds a growing series to a stable system, unless told not to', async () => {
-  expect(
-    spectralRadius(
-      la.fromRows([
-        [0, -4],
-        [1, 0],
-      ]),
-    ),
-  ).toBeCloseTo(2, 7);
   const random = new Random(1);
   const x = la.matrixOf(15, 3, (time, cell) => 1.3 ** time * (cell + 1) + random.normal() / 10);
   const [held, free] = await Promise.all(
@@ -102,6 +94,45 @@ it('holds a growing series to a stable system, unless told not to', async () => 
     held.curve('logLikelihood').map((value) => -value),
     1e-8,
   );
+});
+
+it('keeps a forecast from swelling on its way to zero', async () => {
+  // The eigenvalues are 0.9, yet this transition lengthens some states tenfold before they fade.
+  const [random, shear] = [new Random(1), la.matrix(2, 2, Float64Array.of(0.9, 3, 0, 0.9))];
+  const states = [Float64Array.of(0, 0)];
+  while (states.length < 200) states.push(la.timesVector(shear, states.at(-1)).map((value) => value + random.normal()));
+  const stretchOf = async (stable) => {
+    const model = await fit('mlds', { x: la.fromRows(states) }, { rank: 2, season: 1, stable, maxIterations: 30 });
+    return la.svd(learntMatrices(model, 'transition')[0]).values[0];
+  };
+  expect(await stretchOf(false)).toBeGreaterThan(1.05);
+  expect(await stretchOf(true)).toBeLessThan(1 + 1e-9);
+});
+
+describe('a season', () => {
+  const random = new Random(1);
+  const cycle = normalMatrix(random, 5, 12);
+  const frames = (count, extra) =>
+    la.matrixOf(count, 12, (time, cell) => la.rowOf(cycle, time % 5)[cell] + random.normal() / 10 + extra(time));
+
+  it('is found behind a trend, and not in noise', () => {
+    expect(
+      candidateSeasons(
+        frames(60, (time) => time),
+        100,
+      ),
+    ).toEqual([1, 5]);
+    expect(candidateSeasons(normalMatrix(random, 60, 12), 100)).toEqual([1]);
+  });
+
+  it('goes on in phase, unswayed by a holiday', async () => {
+    const all = frames(40, (time) => (time === 3 ? 5 : 0));
+    const model = await fit('mlds', { x: la.sliceRows(all, 0, 28) }, { shards: 3, maxIterations: 20 });
+    const future = la.sliceRows(all, 28, 40);
+    expect(model.metrics.season).toBe(5);
+    expectClose(la.fromRows([...model.forecast({ horizon: 12 })].map(({ columns }) => columns.at(-1))), future, 0.45);
+    expect((await model.score({ x: future })).rmse).toBeLessThan(0.2);
+  });
 });
 
 describe("the paper's design", () => {

@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import * as la from '../../../../src/linalg/index.js';
-import { layoutOf, oscarImobt, oscarSro } from '../../../../src/methods/supervised/oscar/index.js';
-import { componentsWithin, objectiveOf, unpack } from '../../../../src/methods/supervised/oscar/objective.js';
+import { oscarImobt, oscarSro } from '../../../../src/methods/supervised/oscar/index.js';
+import { componentsWithin, layoutOf } from '../../../../src/methods/supervised/oscar/layout.js';
+import { objectiveOf, unpack } from '../../../../src/methods/supervised/oscar/objective.js';
 import { Random } from '../../../../src/random.js';
 import { asRows, learntMatrices, learntMatrix } from '../../../../src/samples/index.js';
 import { localJob } from '../../../support/local.js';

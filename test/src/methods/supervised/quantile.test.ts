@@ -12,13 +12,15 @@ import { joinColumns, transpose } from '../../../../src/linalg/index.js';
 import { smoothCheck } from '../../../../src/methods/supervised/losses.js';
 import { tensorPenalty } from '../../../../src/methods/supervised/penalties.js';
 import { beginRelaxation } from '../../../../src/methods/supervised/relaxation/loop.js';
-import { lossAt, modelAt, moved, penaltyAt } from '../../../../src/methods/supervised/relaxation/newton.js';
-import { penalizedTuckerQuantile, quantileProblems } from '../../../../src/methods/supervised/relaxation/quantile.js';
+import { modelAt, moved } from '../../../../src/methods/supervised/relaxation/newton.js';
+import { lossAt, penaltyAt } from '../../../../src/methods/supervised/relaxation/problem.js';
+import { quantileProblems } from '../../../../src/methods/supervised/quantile/annealing.js';
+import { penalizedTuckerQuantile } from '../../../../src/methods/supervised/quantile/index.js';
 import { range } from '../../../../src/methods/supervised/search.js';
 import { Random } from '../../../../src/random.js';
-import { learntMatrix, tensor, tensorOf } from '../../../../src/samples/index.js';
+import { learntMatrices, learntMatrix, tensor, tensorOf } from '../../../../src/samples/index.js';
 import { localJob } from '../../../support/local.js';
-import { expectClose } from '../../../support/matrices.js';
+import { expectClose, expectOrthonormal } from '../../../support/matrices.js';
 import { relativeError } from '../../../support/planted-outliers.js';
 import { cauchy, linearSamples, lowRank, picture } from '../../../support/planted-supervised.js';
 import { allCoefficients, expectFalling, expectGradient, fitter, fullDesign, subsets } from './support.js';
@@ -72,6 +74,7 @@ describe('tucker-quantile', () => {
       maxIterations: 150,
     });
     expect(Math.abs((await model.score(arrays)).shareBelow - 0.8)).toBeLessThanOrEqual(11 / 600);
+    for (const factor of learntMatrices(model)) expectOrthonormal(factor);
     const levels = range(15, 1)
       .map((level) => model.history.filter(({ smoothingLevel }) => smoothingLevel === level))
       .filter(({ length }) => length > 2);
@@ -126,6 +129,29 @@ describe('penalized-tucker-quantile', () => {
       }
     },
   );
+
+  it.each([
+    [7, 5],
+    [3, 2],
+  ])('has the curvature of a fused ring in every block of %d × %d', async (...shape) => {
+    const arrays = noisy(40, lowRank(new Random(1), shape, 2));
+    const { job } = await localJob(penalizedTuckerQuantile, archive(arrays), {
+      ...quick,
+      penalty: 'fused',
+      wrap: [1, 2],
+      lambda: 1,
+    });
+    // Smoothed this widely, the whole objective is a parabola, whose gradient changes by exactly curvature × step.
+    const problem = quantileProblems(job, {})(-20);
+    const start = await beginRelaxation(job, problem, 1);
+    for (const place of [0, 1, 2].map((block) => ({ term: 0, block }))) {
+      const { gradient, curvature } = await modelAt(job, problem, start, place);
+      const step = gradient.map((_, at) => Math.sin(at + 1));
+      const next = await modelAt(job, problem, moved(start, place, step, 1), place);
+      const change = next.gradient.map((slope, at) => slope - gradient[at]);
+      expect(relativeError({ values: timesVector(curvature, step) }, { values: change })).toBeLessThan(1e-8);
+    }
+  });
 
   it('joins the neighbours of every row, and the ends of a ring', () => {
     const valueWith = (links) =>

@@ -1,9 +1,11 @@
 // One class against another, for every pair of classes. A machine's positive class is the later of its two.
-import { InputError } from '../../../errors.js';
-import { matrix, rowOf, type Matrix } from '../../../linalg/index.js';
-import { Random } from '../../../random.js';
-import { argMaxRows, type SampleData } from '../../../samples/index.js';
-import { range } from '../search.js';
+import { InputError } from '../../errors.js';
+import { matrix, rowOf, type Matrix } from '../../linalg/matrix.js';
+import { Random } from '../../random.js';
+import { argMaxRows } from '../../samples/abilities.js';
+import type { SampleData } from '../../samples/shards.js';
+import { ramp } from './losses.js';
+import { range } from './search.js';
 
 export type Pair = readonly [negative: number, positive: number];
 
@@ -50,15 +52,15 @@ export function contestOf(members: readonly number[][], [negative, positive]: Pa
 export const pick = (values: ArrayLike<number>, places: readonly number[]): Float64Array =>
   new Float64Array(places.map((at) => values[at]));
 
-/** The summed hinge loss of the held-out samples, capped so that one far astray counts as a plain error does. */
 export const heldOutRamp = ({ targets, heldOut }: Contest, scores: Float64Array): number =>
-  heldOut.reduce((total, at) => total + Math.min(2, Math.max(0, 1 - targets[at] * scores[at])), 0);
+  heldOut.reduce((total, at) => total + ramp.value(scores[at], targets[at]), 0);
 
 /** From samples × pairs, the class that wins most often; among those, the one with the largest summed score. */
 export function vote(scores: Matrix, classes: number): Uint32Array {
   const [pairs, votes] = [pairsOf(classes), matrix(scores.rows, classes)];
   for (let sample = 0; sample < scores.rows; sample++) {
-    const [wins, margins] = [rowOf(votes, sample), new Float64Array(classes)];
+    const wins = rowOf(votes, sample);
+    const margins = new Float64Array(classes);
     rowOf(scores, sample).forEach((score, at) => {
       const [negative, positive] = pairs[at];
       wins[score > 0 ? positive : negative]++;

@@ -2,29 +2,26 @@
 // network algorithms for image classification".
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { addScaled, rowOf, scaled, sum } from '../../../linalg/index.js';
+import { rowOf } from '../../../linalg/matrix.js';
+import { addScaled, scaled, sum } from '../../../linalg/vector.js';
 import type { Abilities, Learnt, ModelData } from '../../../model/model.js';
 import { Random } from '../../../random.js';
-import {
-  formatShape,
-  loadSamples,
-  ranksWithin,
-  sampleAbilities,
-  SAMPLES,
-  shards,
-  sizeOf,
-  tensor,
-} from '../../../samples/index.js';
-import type { SampleData, SampleParameters, SampleSchema } from '../../../samples/index.js';
+import { sampleAbilities, type SampleParameters } from '../../../samples/abilities.js';
+import type { SampleSchema } from '../../../samples/read.js';
+import { loadSamples, ranksWithin, SAMPLES, shards, type SampleData } from '../../../samples/shards.js';
+import { checkSampleTest } from '../../../samples/test-file.js';
+import { formatShape, sizeOf, tensor } from '../../../tensor/dense.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, singleRank, tolerance } from '../../options.js';
-import { clippedRanks, FORMS, largestCpRank, requireCpRank, trainRanks, type FormName } from '../forms.js';
+import { FORMS, type FormName } from '../forms.js';
 import { blockArrays, linearScores, linearSections, machineArray } from '../linear-model.js';
 import { positive } from '../options.js';
+import { contestOf, membersOf, pairsOf, pick, requireFewClasses, trialPairs, vote, type Pair } from '../pairs.js';
+import { clippedRanks, largestCpRank, requireCpRank, trainRanks } from '../ranks.js';
 import { converge, geometricAxis, rankAxis, searching, type Search, type Setting } from '../search.js';
-import { folds, totalVariance, trainingMasks } from '../validation.js';
+import { totalVariance } from '../statistics.js';
+import { folds, trainingMasks } from '../validation.js';
 import { marginSteps, ROUND_CELLS, sumClasses, sweepMachines, type Machine, type MarginProblem } from './machines.js';
-import { contestOf, membersOf, pairsOf, pick, requireFewClasses, trialPairs, vote, type Pair } from './pairs.js';
 
 const PULLS = 8;
 const MOST_RANKS = 12;
@@ -129,7 +126,8 @@ function stm(form: FormName, own: Pick<Stm, 'name' | 'summary' | 'example' | 'op
 
   async function validate(job: StmJob, setting: Setting): Promise<number> {
     const { data, options } = job;
-    const [pairs, members] = [trialPairs(data, options.seed), membersOf(data.labels, data.classCounts.length)];
+    const pairs = trialPairs(data, options.seed);
+    const members = membersOf(data.labels, data.classCounts.length);
     let [loss, count] = [0, 0];
     for (const mask of trainingMasks(data, options)) {
       const problem = { ...problemOf(job, setting), tolerance: TRIAL.tolerance, mask };
@@ -146,6 +144,7 @@ function stm(form: FormName, own: Pick<Stm, 'name' | 'summary' | 'example' | 'op
     ...own,
     task: 'classification',
     steps: marginSteps,
+    checkTest: checkSampleTest,
     load: (source, options, blocks, notify) =>
       loadSamples(source, blocks, notify, {
         targets: 'classes',

@@ -1,12 +1,14 @@
 // Generalised linear models whose coefficients are a CP tensor.
 import { z } from 'zod';
-import { shards } from '../../../samples/index.js';
+import { shards } from '../../../samples/shards.js';
 import { maxIterations, seed, singleRank, tolerance } from '../../options.js';
+import type { SampleJob } from '../jobs.js';
 import type { LossChoice } from '../losses.js';
 import { starts, weight } from '../options.js';
 import { ridge } from '../penalties.js';
 import { geometricAxis } from '../search.js';
-import { cellDeviation, deviationOf, folds } from '../validation.js';
+import { cellDeviation, deviationOf, ridgeUnit } from '../statistics.js';
+import { folds } from '../validation.js';
 import { cpMethod } from './cp-model.js';
 
 const LOGISTIC: LossChoice = { name: 'logistic', smoothing: 1 };
@@ -21,7 +23,6 @@ const lossOfFamily = (options: { family: z.infer<typeof family> }): LossChoice =
 
 const common = { tolerance: tolerance(1e-6), maxIterations: maxIterations(200), seed, shards };
 const validatedRank = singleRank.optional().describe('components of the coefficient tensor (default: by validation)');
-const ridgeWeight = (fallback: number) => weight.default(fallback).describe("weight of the factors' squared entries");
 
 export const cpGlm = cpMethod({
   name: 'cp-glm',
@@ -31,7 +32,7 @@ export const cpGlm = cpMethod({
   options: z.strictObject({
     family,
     rank: singleRank.optional().describe('components of the coefficient tensor (default: by BIC)'),
-    lambda: ridgeWeight(0),
+    lambda: weight.default(0).describe("weight of the factors' squared entries"),
     starts: starts(3),
     ...common,
   }),
@@ -62,28 +63,40 @@ export const sparseCpGlm = cpMethod({
     }),
   criterion: 'validationLoss',
   loss: lossOfFamily,
-  lambdas({ options, data }, guess) {
-    if (options.lambda !== undefined) return undefined;
+  axes({ options, data }, guess) {
+    if (options.lambda !== undefined) return {};
     // The chance size of the gradient in one entry of a factor, while the others have their starting norms.
     const column = guess.norm ** (1 / data.shape.length);
     const residual = options.family === 'bernoulli' ? 0.5 : deviationOf(data.y) || 1;
     const chance =
       Math.sqrt(data.count) * residual * cellDeviation(data) * column ** (data.shape.length - options.exponent);
-    return geometricAxis(chance / 8, 2, -12, 5);
+    return { lambda: geometricAxis(chance / 8, 2, -12, 5) };
   },
   penalty: ({ options: { penalty, lambda, exponent } }, setting) => ({
     entryPenalty: { kind: penalty, lambda: lambda ?? setting.lambda, exponent },
   }),
 });
 
-const logisticOptions = { lambda: ridgeWeight(1e-3), starts: starts(3), ...common, maxIterations: maxIterations(100) };
+/** For cells of unit deviation. */
+const LOGISTIC_RIDGE = 1e-3;
+
+const logisticOptions = {
+  lambda: weight
+    .optional()
+    .describe(`weight of the factors' squared entries (default: ${LOGISTIC_RIDGE}, scaled to the cells' units)`),
+  starts: starts(3),
+  ...common,
+  maxIterations: maxIterations(100),
+};
 
 const logistic = {
   task: 'classification',
   criterion: 'validationLoss',
   loss: () => LOGISTIC,
-  validationLoss: { name: 'error' },
-  penalty: ({ options }: { options: { lambda: number } }) => ({ entryPenalty: ridge(options.lambda) }),
+  validationLoss: { name: 'ramp' },
+  penalty: ({ options, data }: SampleJob<{ lambda?: number }>) => ({
+    entryPenalty: ridge(options.lambda ?? LOGISTIC_RIDGE * ridgeUnit(data)),
+  }),
 } as const;
 
 export const rank1Logistic = cpMethod({
