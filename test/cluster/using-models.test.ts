@@ -5,10 +5,11 @@ import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { loadModel } from '../../cli/index.js';
 import { Random } from '../../src/random.js';
+import { tensorOf } from '../../src/tensor/dense.js';
 import { openPage } from '../support/browser.js';
 import { fitOf, reaches, startCluster } from '../support/cluster.js';
 import { expectClose } from '../support/matrices.js';
-import { writeNpz } from '../support/numpy.js';
+import { writeNpy, writeNpz } from '../support/numpy.js';
 import { runLacuna, until } from '../support/processes.mjs';
 import { normalBatch } from '../support/samples.js';
 
@@ -92,8 +93,25 @@ describe("a finished job's model", () => {
   });
 });
 
+test('a forecast through the API is that of the library', async () => {
+  const wave = ([time, row, column]) => 10 + (column + 1) * Math.sin(time + row);
+  const series = writeNpy(join(cluster.folder, 'wave.npy'), tensorOf([40, 3, 2], wave));
+  const out = join(cluster.folder, 'wave');
+  const input = { location: (await client.upload(series)).location };
+  const job = await client.submit({ method: 'mlds', options: { rank: [2, 1], season: 1, maxIterations: 8 }, input });
+  await client.wait(job.id);
+  await client.download(job.id, out);
+  const request = { horizon: 2, interval: 0.9 };
+  const rows = [...(await loadModel(out)).forecast(request)];
+  expect(rows.at(-1).prediction).toBeCloseTo(wave([41, 2, 1]), 0);
+  const lines = (await text(await client.csv(job.id, 'forecast', request))).trim().split('\n');
+  expect(lines).toEqual(['step,index1,index2,lower,upper,prediction', ...rows.map((row) => Object.values(row).join())]);
+  await expect(client.csv(job.id, 'forecast', { horizon: 0 })).rejects.toThrow('horizon');
+  await expect(client.csv(id, 'forecast', request)).rejects.toThrow('forecast');
+});
+
 test('tune runs its trials as jobs, and leaves no data set behind', async () => {
-  const out = join(cluster.folder, 'tuned');
+  const [out, before] = [join(cluster.folder, 'tuned'), await client.datasets()];
   const args = ['tune', path, '--try', 'rank=1,3', '--max-iterations', 8, '--server', url, '--out', out, '--json'];
   const { best, trials } = JSON.parse((await runLacuna(args, { env })).stdout);
   expect(best).toEqual({ rank: 3 });
@@ -101,7 +119,7 @@ test('tune runs its trials as jobs, and leaves no data set behind', async () => 
   const scores = jobs.filter(({ name }) => name?.endsWith('trial')).map(({ metrics }) => metrics.testRmse);
   expect(scores.sort()).toEqual(trials.map((trial) => trial.scores.rmse).sort());
   expect((await loadModel(out)).arrays.weights.shape).toEqual([3]);
-  expect((await client.datasets()).map(({ name }) => name)).toEqual(['ratings']);
+  expect(await client.datasets()).toEqual(before);
 });
 
 test('the dashboard shows jobs, curves, workers and factors, and cancels', async (context) => {
