@@ -5,8 +5,9 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DiscardPolicy, jetstreamManager, type JetStreamManager } from '@nats-io/jetstream';
+import { DiscardPolicy, type JetStreamManager } from '@nats-io/jetstream';
 import type { NatsConnection } from '@nats-io/transport-node';
+import { purgingClient } from '../../proto/stores/purge.js';
 import { messageOf } from '../../src/errors.js';
 import { Refusal } from '../refusal.js';
 import type { Bundle } from './bundle.js';
@@ -38,7 +39,7 @@ export class Copies {
   private constructor(private readonly manager: JetStreamManager) {}
 
   static async open(connection: NatsConnection, replicas = 1): Promise<Copies> {
-    const manager = await jetstreamManager(connection);
+    const manager = await purgingClient(connection).jetstreamManager();
     await manager.streams.info(STREAM).catch((error: Error) => {
       if (error.name !== 'StreamNotFoundError') throw error;
       const limits = { num_replicas: replicas, max_msgs_per_subject: 1, discard: DiscardPolicy.New };

@@ -1,13 +1,14 @@
 // A job's store as a JetStream object store. Each job has its own bucket, so deleting it leaves nothing behind.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JetStreamApiCodes, JetStreamApiError, jetstreamManager } from '@nats-io/jetstream';
-import { Objm, setSha256Backend, type ObjectResult, type ObjectStore } from '@nats-io/obj';
+import { Objm, setSha256Backend, type ObjectInfo, type ObjectResult, type ObjectStore } from '@nats-io/obj';
 import type { NatsConnection } from '@nats-io/transport-node';
 import { messageOf } from '../../src/errors.js';
 import { DamagedError, StorageFullError } from '../errors.js';
 import { BUCKET_PREFIX } from '../subjects.js';
 import { lengthOf } from '../transports/frames.js';
 import type { JobStore } from './job-store.js';
+import { purgingClient } from './purge.js';
 
 setSha256Backend('native');
 
@@ -56,13 +57,13 @@ async function persist<T>(
 }
 
 /** A download would wait for ever on a server that has gone, so each chunk has a deadline. */
-async function download(name: string, { info, data, error }: ObjectResult): Promise<Uint8Array> {
+async function download(name: string, { info, data, error }: ObjectResult, patience: number): Promise<Uint8Array> {
   // The stream reports the same error.
   error.catch(() => {});
   const bytes = new Uint8Array(info.size);
   const reader = data.getReader();
   let filled = 0;
-  const deadline = setTimeout(() => void reader.cancel().catch(() => {}), STALL_MILLISECONDS);
+  const deadline = setTimeout(() => void reader.cancel().catch(() => {}), patience);
   try {
     for (let chunk; !(chunk = await reader.read()).done; filled += chunk.value.length) {
       bytes.set(chunk.value, filled);
@@ -91,10 +92,13 @@ export interface NatsStoreOptions {
   readonly replicas?: number;
   /** Ends the retries. */
   readonly signal?: AbortSignal;
+  /** How long a download may stand still. */
+  readonly stallMilliseconds?: number;
 }
 
 export function natsStore(connection: NatsConnection, job: string, options: NatsStoreOptions = {}): JobStore {
-  const buckets = new Objm(connection);
+  const { stallMilliseconds = STALL_MILLISECONDS } = options;
+  const buckets = new Objm(purgingClient(connection));
   const bucketName = BUCKET_PREFIX + job;
   let readable: ObjectStore | undefined;
   let writable: ObjectStore | undefined;
@@ -107,6 +111,8 @@ export function natsStore(connection: NatsConnection, job: string, options: Nats
     });
 
   const put: JobStore['put'] = async (name, parts) => {
+    // Between servers the client knows no payload limit, and would cut the whole object into chunks of 1 KB.
+    if (!connection.info) throw new Error('NATS is not connected');
     const bucket = writable ?? (await create(options.replicas ?? 1));
     writable = undefined;
     const stream = new ReadableStream<Uint8Array>({
@@ -119,11 +125,22 @@ export function natsStore(connection: NatsConnection, job: string, options: Nats
     writable = bucket;
   };
 
+  /** The client purges the chunks of a put that timed out, even if its record was stored, and then waits for them. */
+  const unlessTorn =
+    ({ name, nuid, chunks }: ObjectInfo) =>
+    async (error: unknown): Promise<never> => {
+      const subject = `$O.${bucketName}.C.${nuid}`;
+      const { streams } = await jetstreamManager(connection, { checkAPI: false });
+      const { state } = await streams.info(STREAM_PREFIX + job, { subjects_filter: subject });
+      const torn = (state.subjects?.[subject] ?? 0) < chunks && (await readable?.info(name))?.nuid === nuid;
+      throw torn ? new DamagedError(`the stored ${name} is cut short`) : error;
+    };
+
   const get: JobStore['get'] = async (name) => {
     try {
       readable ??= await buckets.open(bucketName, false);
       const object = await readable.get(name);
-      return object ? await download(name, object) : undefined;
+      return object ? await download(name, object, stallMilliseconds).catch(unlessTorn(object.info)) : undefined;
     } catch (error) {
       if (isMissing(error)) return undefined;
       throw error;

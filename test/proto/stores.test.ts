@@ -51,6 +51,13 @@ describe('JetStream', () => {
     expect((await manager.getAccountInfo()).storage).toBe(storage);
   });
 
+  it('gives back the room of an object that is replaced', async () => {
+    const store = natsStore(connection, 'rewritten');
+    for (let round = 0; round < 16; round++) await store.put('checkpoint', [new Uint8Array(1_000_000).fill(round)]);
+    expect((await store.get('checkpoint')).at(-1)).toBe(15);
+    await removeNatsStore(connection, 'rewritten');
+  });
+
   it('says that it is full, keeps the earlier object, and goes on serving other jobs', async () => {
     const [greedy, modest] = [natsStore(connection, 'greedy'), natsStore(connection, 'modest')];
     await greedy.put('checkpoint', [Uint8Array.of(1)]);
@@ -64,6 +71,14 @@ describe('JetStream', () => {
     const store = natsStore(connection, 'torn');
     await store.put('block', [randomBytes(1_200_000)]);
     await (await jetstreamManager(connection)).streams.deleteMessage('OBJ_lacuna-job-torn', 2);
+    await expect(store.get('block')).rejects.toThrow(DamagedError);
+  });
+
+  it('reports an object that lost all its chunks as damaged, rather than wait for them', async () => {
+    const store = natsStore(connection, 'hollow', { stallMilliseconds: 200 });
+    await store.put('block', [randomBytes(100)]);
+    const { streams } = await jetstreamManager(connection);
+    await streams.purge('OBJ_lacuna-job-hollow', { filter: '$O.lacuna-job-hollow.C.>' });
     await expect(store.get('block')).rejects.toThrow(DamagedError);
   });
 
