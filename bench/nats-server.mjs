@@ -1,15 +1,18 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageRoot } from '../dist/src/package-root.js';
+import { findNatsServer } from '../dist/cli/cluster/local-nats.js';
+import { natsServerPath } from '../scripts/programs.mjs';
 import { startProcess } from '../test/support/processes.mjs';
 
-const installed = join(packageRoot, 'build/nats/nats-server');
-const program = process.env.LACUNA_NATS_SERVER ?? (existsSync(installed) ? installed : 'nats-server');
+const { path, syncs } = await findNatsServer(natsServerPath());
+if (!syncs)
+  console.error('This nats-server is older than 2.10: it does not flush each write, which flatters its times.');
 
 /** A server that flushes every write, as one in production should. `config` says where it listens. */
 export function startNatsServer(folder, config, options = {}) {
   mkdirSync(folder, { recursive: true });
   const file = join(folder, 'nats.conf');
-  writeFileSync(file, `jetstream { store_dir: ${JSON.stringify(folder)}, sync_interval: always }\n${config}\n`);
-  return startProcess([...(options.prefix ?? []), program, '--config', file]);
+  const flush = syncs ? ', sync_interval: always' : '';
+  writeFileSync(file, `jetstream { store_dir: ${JSON.stringify(folder)}${flush} }\n${config}\n`);
+  return startProcess([...(options.prefix ?? []), path, '--config', file]);
 }

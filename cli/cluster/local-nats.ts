@@ -23,12 +23,15 @@ export interface NatsProgram {
   readonly syncs: boolean;
 }
 
-export async function findNatsServer(): Promise<NatsProgram> {
-  const chosen = process.env.LACUNA_NATS_SERVER;
-  const path = chosen?.includes('/') ? resolve(chosen) : chosen || 'nats-server';
-  const { stdout } = await promisify(execFile)(path, ['--version']).catch(() => ({ stdout: '' }));
-  const [, major, minor] = /v(\d+)\.(\d+)/.exec(stdout) ?? [];
-  if (major) return { path, syncs: Number(major) > 2 || Number(minor) >= 10 };
+/** Debian installs it in /usr/sbin, which only root has on PATH. */
+const USUAL_PLACES = ['nats-server', '/usr/sbin/nats-server'];
+
+export async function findNatsServer(chosen = process.env.LACUNA_NATS_SERVER): Promise<NatsProgram> {
+  for (const path of chosen ? [chosen.includes('/') ? resolve(chosen) : chosen] : USUAL_PLACES) {
+    const { stdout } = await promisify(execFile)(path, ['--version']).catch(() => ({ stdout: '' }));
+    const [, major, minor] = /v(\d+)\.(\d+)/.exec(stdout) ?? [];
+    if (major) return { path, syncs: Number(major) > 2 || Number(minor) >= 10 };
+  }
   const fault = chosen
     ? `LACUNA_NATS_SERVER is ${chosen}, which is not a nats-server`
     : 'there is no nats-server on PATH';

@@ -7,7 +7,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Client } from '../../cli/client/client.js';
 import { fitOf, reaches } from '../support/cluster.js';
 import { temporaryFolder } from '../support/files.js';
-import { natsServerPath, startNats } from '../support/nats.js';
+import { natsServerPath } from '../../scripts/programs.mjs';
+import { startNats } from '../support/nats.js';
 import { arrayDigests, runLacuna, startServer, until, writeTensor } from '../support/processes.mjs';
 
 const folder = temporaryFolder();
@@ -92,11 +93,8 @@ test('"up" and "submit" give the model and the JSON of "fit", and a restart keep
 });
 
 test('"up" says how to install nats-server', async () => {
-  const { status, stderr } = await runLacuna(['up', ...dataDir], { env: { PATH: folder } });
-  expect([status, stderr]).toEqual([
-    2,
-    expect.stringMatching(/no nats-server on PATH.\nInstall it.*LACUNA_NATS_SERVER/),
-  ]);
+  const { status, stderr } = await runLacuna(['up', ...dataDir], { env: { LACUNA_NATS_SERVER: folder } });
+  expect([status, stderr]).toEqual([2, expect.stringMatching(/not a nats-server.\nInstall it.*LACUNA_NATS_SERVER/)]);
 });
 
 test('an address other than loopback needs a token', async () => {

@@ -7,7 +7,8 @@ import { parse } from 'yaml';
 import { createProgram } from '../../cli/program.js';
 import { packageRoot } from '../../src/package-root.js';
 import { temporaryFolder } from '../support/files.js';
-import { natsServerPath } from '../support/nats.js';
+import { natsServerPath } from '../../scripts/programs.mjs';
+import { forThisServer } from '../support/nats.js';
 
 const folder = temporaryFolder();
 const read = (name) => readFileSync(join(packageRoot, name), 'utf8');
@@ -30,6 +31,6 @@ test.each(['coordinator', 'worker'])("the compose file's %s has only flags that 
 
 test("nats-server accepts the compose file's configuration", () => {
   const path = join(folder, 'nats.conf');
-  writeFileSync(path, compose.configs.nats.content.replace(/\$\{\w+:-(\w+)\}/, '$1'));
+  writeFileSync(path, forThisServer(compose.configs.nats.content).replace(/\$\{\w+:-(\w+)\}/, '$1'));
   expect(() => execFileSync(natsServerPath(), ['-t', '-c', path], { stdio: 'pipe' })).not.toThrow();
 });

@@ -115,7 +115,7 @@ describe.each(Object.keys(networks))('the %s transport', (network) => {
 });
 
 describe('an envelope as bytes', () => {
-  const factor = (data, spans = []) => ({ name: 'x', version: 1, type: 'Uint8Array', data, spans });
+  const factor = (data, spans = []) => ({ name: 'x', version: 1, type: 'Uint8Array', spans, ...(data && { data }) });
   const factors = [
     factor(noise(2001)),
     factor(undefined),
@@ -128,7 +128,9 @@ describe('an envelope as bytes', () => {
   };
 
   it('keeps every byte field in its place, and tells an absent one from an empty one', () => {
-    expect(decodeEnvelope(Buffer.concat(encodeEnvelope(task)))).toMatchObject(task);
+    const decoded = decodeEnvelope(Buffer.concat(encodeEnvelope(task)));
+    expect(decoded).toMatchObject(task);
+    expect(decoded.body.value.factors.map(({ data }) => data?.length)).toEqual([2001, undefined, 0, undefined]);
   });
 
   it('refers to a large field without copying it', () => {

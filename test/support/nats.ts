@@ -1,30 +1,14 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
-import { packageRoot } from '../../src/package-root.js';
+import { join } from 'node:path';
+import { findNatsServer } from '../../cli/cluster/local-nats.js';
+import { natsServerPath } from '../../scripts/programs.mjs';
+import { startProcess } from './processes.mjs';
 
-/** LACUNA_NATS_SERVER, then PATH, then the one that `npm test` installs. */
-export function natsServerPath() {
-  const onPath = (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, 'nats-server'));
-  const installed = join(packageRoot, 'build/nats/nats-server');
-  const path = process.env.LACUNA_NATS_SERVER || [...onPath, installed].find((candidate) => existsSync(candidate));
-  if (!path) throw new Error('no nats-server: run "node scripts/setup.mjs --tests", or set LACUNA_NATS_SERVER');
-  return path;
-}
+const { syncs } = await findNatsServer(natsServerPath());
 
-function whenReady(child) {
-  return new Promise((resolve, reject) => {
-    let log = '';
-    child.on('error', reject);
-    child.on('exit', () => reject(new Error(`nats-server ended:\n${log}`)));
-    child.stderr.on('data', (text) => {
-      log += text;
-      if (log.includes('Server is ready')) resolve(Number(/client connections on [\d.]+:(\d+)/.exec(log)[1]));
-    });
-  });
-}
+/** A deployment's configuration, less the one setting that a server older than 2.10 would refuse. */
+export const forThisServer = (config) => (syncs ? config : config.replace(/sync_interval: always,?/, ''));
 
 /**
  * A real server with JetStream, on a free loopback port. `config` is added to its configuration file, and `jetstream`
@@ -33,20 +17,16 @@ function whenReady(child) {
 export async function startNats({ config = '', jetstream = '' } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'lacuna-nats-'));
   const file = join(folder, 'nats.conf');
-  let child;
+  let server;
   let port = -1;
-  const killAtExit = () => child.kill('SIGKILL');
   const launch = async () => {
     const storage = `jetstream {\nstore_dir: ${JSON.stringify(folder)}\n${jetstream}\n}`;
     writeFileSync(file, `listen: "127.0.0.1:${port}"\n${storage}\n${config}\n`);
-    child = spawn(natsServerPath(), ['-c', file], { stdio: ['ignore', 'ignore', 'pipe'] });
-    process.once('exit', killAtExit);
-    port = await whenReady(child);
+    server = startProcess([natsServerPath(), '-c', file]);
+    await server.says(/Server is ready/);
+    port = Number((await server.says(/client connections on [\d.]+:(\d+)/))[1]);
   };
-  const kill = async () => {
-    process.off('exit', killAtExit);
-    if (child.kill('SIGKILL')) await once(child, 'exit');
-  };
+  const kill = () => server.kill();
   await launch();
   return {
     url: `nats://127.0.0.1:${port}`,

@@ -12,6 +12,17 @@ const INHERITED = Object.entries(process.env).filter(([name]) => !/^LACUNA_(?!KE
 const alive = new Set();
 process.on('exit', () => alive.forEach((child) => child.kill('SIGKILL')));
 
+const latest = [];
+
+/** The state and last words of the latest processes. */
+export function describeProcesses() {
+  const describe = ({ child, stdout, stderr }) => {
+    const state = alive.has(child) ? 'running' : `ended with ${child.exitCode ?? child.signalCode}`;
+    return `--- ${child.spawnargs.join(' ')} (${state})\n${stdout.slice(-1000)}${stderr.slice(-3000)}\n`;
+  };
+  return latest.map(describe).join('');
+}
+
 /** Polls until `check` gives something truthy, and returns that. An error counts as "not yet". */
 export async function until(what, check, seconds = 90) {
   let last;
@@ -47,6 +58,7 @@ export function startProcess([program, ...args], { env = {}, cwd } = {}) {
   };
   child.stdout.on('data', (text) => (running.stdout += text));
   child.stderr.on('data', (text) => (running.stderr += text));
+  if (latest.push(running) > 8) latest.shift();
   return running;
 }
 

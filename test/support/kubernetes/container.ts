@@ -3,7 +3,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageRoot } from '../../../src/package-root.js';
-import { natsServerPath } from '../nats.js';
+import { natsServerPath } from '../../../scripts/programs.mjs';
+import { forThisServer } from '../nats.js';
 import { startProcess } from '../processes.mjs';
 
 const CONFIG_MAPS = { apiVersion: 'v1', plural: 'configmaps' };
@@ -57,7 +58,8 @@ export async function prepareContainer(pod, { api, folder, address, resolve, cla
   for (const { volume, local } of mounts) {
     mkdirSync(local, { recursive: true });
     const files = volume.configMap ? (await api.get(CONFIG_MAPS, volume.configMap.name)).data : {};
-    for (const [name, content] of Object.entries(files)) writeFileSync(join(local, name), localize(content));
+    for (const [name, content] of Object.entries(files))
+      writeFileSync(join(local, name), localize(forThisServer(content)));
   }
   const given = await environmentOf(api, pod, address);
   const env = Object.fromEntries(Object.entries(given).map(([name, value]) => [name, resolveNames(localize(value))]));

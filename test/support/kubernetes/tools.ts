@@ -2,19 +2,20 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
+import { KUBERNETES_TOOLS } from '../../../scripts/programs.mjs';
 import { packageRoot } from '../../../src/package-root.js';
 import { startProcess } from '../processes.mjs';
 
 export const CHART = join(packageRoot, 'helm');
 
-/** `npm test` installs the tools on this platform alone, and the pods' addresses need Linux's wide loopback. */
-export const hasTools = process.platform === 'linux' && process.arch === 'x64';
-export const NEEDS_TOOLS = hasTools ? '' : ' (skipped: needs Linux on x64)';
+/** The pods' addresses need Linux's wide loopback. */
+export const hasTools =
+  process.platform === 'linux' && Object.values(KUBERNETES_TOOLS).every(({ path }) => existsSync(path));
+export const NEEDS_TOOLS = hasTools ? '' : ' (skipped: needs Linux, and micromamba, mamba or conda to install Helm)';
 
 /** `tool` is helm3, helm4 or kubectl, and `home` takes its caches. */
 export async function runTool(tool, args, { home, kubeconfig = join(home, 'no-kubeconfig'), input = '' }) {
-  const path = join(packageRoot, 'build/helm', tool);
-  if (!existsSync(path)) throw new Error(`no ${tool}: run "node scripts/setup.mjs --tests"`);
+  const { path } = KUBERNETES_TOOLS[tool];
   const running = startProcess([path, '--kubeconfig', kubeconfig, ...args], { env: { HOME: home } });
   running.child.stdin.on('error', () => {}).end(input);
   if ((await running.ended) !== 0) throw new Error(`${tool} ${args[0]}: ${running.stderr}${running.stdout}`);
