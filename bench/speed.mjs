@@ -64,9 +64,11 @@ async function besideTuckerPeer(variable, cases, theirs, target) {
         ? workload(`${name}-${entries}`, { ...WORKLOADS[name], entries })
         : workload(name);
     const peer = await theirs(data, ranks);
-    // Every timed VEST iteration prunes.
     for (const [method, ...flags] of [['tucker-als'], ['vest', '--no-rotate', '--sparsity', 0.9]]) {
-      const { iteration } = await lacuna(data, [...fixed(method, ranks.join(), 12), ...flags]);
+      const { history } = await lacuna(data, [...fixed(method, ranks.join(), 12), ...flags]);
+      // VEST's last iterations only refine, and would flatter it.
+      const prunes = ({ sparsity }, at) => sparsity > (history[at - 1]?.sparsity ?? 0);
+      const iteration = median((method === 'vest' ? history.filter(prunes) : history).map(({ seconds }) => seconds));
       report(
         `${method} iteration beside ${variable}, ${data.name}, ${ranks.join()} (s)`,
         iteration,

@@ -23,7 +23,7 @@ import { factorMatrix, mixedFactor, ROWS_AT_ONCE, type Multilinear } from './mul
 
 const MERGING_PASSES = 50;
 
-const product = (matrices: readonly Matrix[]): Matrix => matrices.reduce((a, b) => hadamard(a, b));
+const product = (matrices: readonly Matrix[]): Matrix => matrices.reduce(hadamard);
 
 /** The mean over the entries of their rows' a aᵀ. */
 function secondMoment({ modes, entries }: SparseData, model: Multilinear, mode: number): Matrix {

@@ -44,6 +44,10 @@ export const coreSlope = (job: CompletionJob, model: Multilinear, part: Part): P
 export const coreDiagonal = (job: CompletionJob, model: Multilinear, part: Part): Promise<Float64Array> =>
   sumInModeOrder(job, wholeRound(job, model, part), Feature.squares);
 
+/** How much the squared error would rise without each cell, from the slope and H's diagonal at that core. */
+export const coreResponsibilities = (core: Float64Array, slope: Float64Array, diagonal: Float64Array): Float64Array =>
+  core.map((value, cell) => value * (2 * slope[cell] + value * diagonal[cell]));
+
 /** For each pair of cells of a core of these ranks, the place of their value among H's distinct ones. */
 function pairPlaces(ranks: readonly number[]): Uint32Array {
   let places = Uint32Array.of(0);

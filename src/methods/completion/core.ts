@@ -10,7 +10,7 @@ import { addScaled, dot, scaled } from '../../linalg/vector.js';
 import { sizeOf, tensor } from '../../tensor/dense.js';
 import { expand } from '../../tensor/mode-products.js';
 import { corePrecision, expectedSecond, LAPLACE_SHARE, laplaceThreshold, packed } from './beliefs.js';
-import { coreDiagonal, corePairs, coreProduct, coreSlope, unpackPairs } from './core-sums.js';
+import { coreDiagonal, corePairs, coreProduct, coreResponsibilities, coreSlope, unpackPairs } from './core-sums.js';
 import { factorMatrix } from './multilinear.js';
 import { trainingEntries, type CompletionJob } from './problem.js';
 import { fittedPart } from './shard-design.js';
@@ -36,8 +36,8 @@ interface CoreProblem {
 
 interface CoreStep {
   readonly step: Float64Array;
-  /** Δᵀ(H + spread + ridge)Δ, and that matrix's diagonal. */
-  readonly curvature: number;
+  /** (H + spread + ridge)Δ, and that matrix's diagonal. */
+  readonly image: Float64Array;
   readonly diagonal: Float64Array;
 }
 
@@ -67,7 +67,7 @@ function stepFromMatrix(system: Matrix, problem: CoreProblem): CoreStep {
     problem.passes > 0
       ? descend(system, problem)
       : solvePositive(addDiagonal(system, scaled(diagonal, 1e-6)), problem.slope);
-  return { step, curvature: dot(step, timesVector(system, step)), diagonal };
+  return { step, image: timesVector(system, step), diagonal };
 }
 
 type Product = (direction: Float64Array) => Promise<Float64Array>;
@@ -111,7 +111,7 @@ async function stepFromProducts(
             solving,
           )
         ).solution;
-  return { step, curvature: dot(step, await times(step)), diagonal };
+  return { step, image: await times(step), diagonal };
 }
 
 /** What the rows' uncertainty adds to H: entries × (⊗ expected moments − ⊗ observed moments). */
@@ -185,24 +185,23 @@ export async function refitCore(
     found = await stepFromProducts(times, diagonal, kroneckerInverse(fit), problem);
   }
 
-  const { step, curvature, diagonal } = found;
+  const { step, image, diagonal } = found;
   const next = addScaled(core.slice(), 1, step);
-  const errorDrop = 2 * dot(step, dataSlope) - curvature + dot(step, penaltyTimes(step));
-  const moved = { ...fit, model: { ...model, core: next } };
+  const dataImage = addScaled(image, -1, penaltyTimes(step));
+  const dataDiagonal = addScaled(
+    diagonal.map((value) => value - ridge),
+    -1,
+    spread.diagonal(),
+  );
+  const errorDrop = 2 * dot(step, dataSlope) - dot(step, dataImage);
+  const scores = coreResponsibilities(next, addScaled(dataSlope, -1, dataImage), dataDiagonal);
+  const moved = { ...fit, model: { ...model, core: next }, assessedCore: { part, scores } };
   if (!beliefs) return { fit: moved, errorDrop, uncertainty: 0 };
   const variance = diagonal.map((value, cell) => (problem.pruned?.[cell] ? 0 : beliefs.noise / value));
   const precision = learning && !fit.pruned ? corePrecision(next, variance) : beliefs.core!.precision;
-  const uncertainty = dot(
-    variance,
-    addScaled(
-      diagonal.map((value) => value - ridge),
-      -1,
-      spread.diagonal(),
-    ),
-  );
   return {
     fit: { ...moved, beliefs: { ...beliefs, core: { ...beliefs.core!, precision, variance } } },
     errorDrop,
-    uncertainty,
+    uncertainty: dot(variance, dataDiagonal),
   };
 }

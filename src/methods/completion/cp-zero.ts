@@ -118,17 +118,12 @@ export async function iterateZero(
   const grams = [...(state.grams ?? model.ranks.map((_, mode) => gram(factorMatrix(state.fit.model, mode))))];
   let overlap = 0;
   for (const mode of grams.keys()) {
-    const next = await refit(
-      job,
-      model,
-      mode,
-      grams.toSpliced(mode, 1).reduce((a, b) => hadamard(a, b)),
-    );
+    const next = await refit(job, model, mode, grams.toSpliced(mode, 1).reduce(hadamard));
     model = { ...model, factors: model.factors.with(mode, next.factor) };
     [grams[mode], overlap] = [next.own, next.overlap];
   }
   // ‖X − M‖² = ‖X‖² − 2⟨X, M⟩ + ‖M‖²
-  const modelSquares = sum(grams.reduce((a, b) => hadamard(a, b)).values);
+  const modelSquares = sum(grams.reduce(hadamard).values);
   const error = Math.max(0, squaredValues(job) + unitsOf(job).scale ** 2 * (modelSquares - 2 * overlap));
   // The schedule judges changes against the size of the values, so it is given the error per entry, not per cell.
   const { progress, done } = advance(

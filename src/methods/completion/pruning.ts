@@ -1,6 +1,6 @@
 // Which cells of a Tucker model matter least, and their removal.
 import { sizeOf } from '../../tensor/dense.js';
-import { coreDiagonal, coreSlope } from './core-sums.js';
+import { coreDiagonal, coreResponsibilities, coreSlope } from './core-sums.js';
 import { rowsOf, type Multilinear } from './multilinear.js';
 import type { CompletionJob } from './problem.js';
 import { refitMode } from './rows.js';
@@ -28,9 +28,9 @@ export async function responsibilities(job: CompletionJob, fit: Fit, holdingOut:
     );
     factors.push(factor);
   }
+  if (fit.assessedCore?.part === part) return { factors, core: fit.assessedCore.scores };
   const slope = await coreSlope(job, model, part);
-  const diagonal = await coreDiagonal(job, model, part);
-  return { factors, core: model.core!.map((value, cell) => value * (2 * slope[cell] + value * diagonal[cell])) };
+  return { factors, core: coreResponsibilities(model.core!, slope, await coreDiagonal(job, model, part)) };
 }
 
 export const magnitudes = ({ factors, core }: Multilinear): CellScores => ({
@@ -95,7 +95,7 @@ export function prune(fit: Fit, scores: CellScores, share: number): Fit {
   );
   const core = pruneArray(model.core!, scores.core, due.at(-1)!, { rows: 1, columns: model.core!.length, stride: 0 });
   return {
-    ...fit,
+    beliefs: fit.beliefs,
     model: { ranks: model.ranks, factors: factors.map(({ cells }) => cells), core: core.cells },
     pruned: { factors: factors.map(({ marks }) => marks), core: core.marks },
   };

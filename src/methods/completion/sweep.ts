@@ -23,7 +23,7 @@ import { rowsOf, type Multilinear } from './multilinear.js';
 import { trainingEntries, type CompletionJob } from './problem.js';
 import { refitMode } from './rows.js';
 import { measure } from './schedule.js';
-import { fittedPart } from './shard-design.js';
+import { fittedPart, type Part } from './shard-design.js';
 import { isSmooth, withSmoothPrior } from './smoothing.js';
 
 /** Cells that are held at zero, laid out like the model. */
@@ -37,6 +37,8 @@ export interface Fit {
   /** Absent under a fixed penalty. */
   readonly beliefs?: Beliefs;
   readonly pruned?: Pruned;
+  /** The core's responsibilities, which its update leaves at no cost. Whatever else changes the model drops them. */
+  readonly assessedCore?: { readonly part: Part; readonly scores: Float64Array };
 }
 
 export interface SweepRules {

@@ -50,7 +50,7 @@ export async function compress(job: CompletionJob, fit: Fit): Promise<Fit> {
   const rows = rowCounts(job.data);
   const moments = beliefs!.modes.map(({ second }) => second);
   const axes = ranks.map((rank, mode) => {
-    const rest = moments.filter((_, other) => other !== mode).reduce((a, b) => hadamard(a, b));
+    const rest = moments.filter((_, other) => other !== mode).reduce(hadamard);
     return principalAxes(moments[mode], rest, rank);
   });
   const start = { seed: job.options.seed, size: 1, positive: false };

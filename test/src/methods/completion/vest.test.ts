@@ -57,7 +57,10 @@ describe('pruning', () => {
     const scores = await responsibilities(job, fit, false);
     const expectRise = (score, changed) =>
       expect(score).toBeCloseTo(squaredError({ ...model, ...changed }) - squaredError(model), 3);
-    for (const cell of model.core.keys()) expectRise(scores.core[cell], { core: model.core.with(cell, 0) });
+    const afresh = await responsibilities(job, { model }, false);
+    for (const { core } of [scores, afresh]) {
+      for (const cell of core.keys()) expectRise(core[cell], { core: model.core.with(cell, 0) });
+    }
     model.factors.forEach((factor, mode) => {
       for (const cell of factor.keys())
         expectRise(scores.factors[mode][cell], { factors: model.factors.with(mode, factor.with(cell, 0)) });
