@@ -32,6 +32,8 @@ export async function formatOf(path: string, name = path): Promise<'folder' | 'i
     const { buffer } = await file.read(Buffer.alloc(6), 0, 6, 0).finally(() => file.close());
     const start = buffer.toString('latin1');
     if (/^(\x89PNG|\xff\xd8\xff|P[2356]\r?\n[#\d])/.test(start)) return 'image';
+    // A header on one line could as well be a table's first row.
+    if (/^P[2356]\s/.test(start) && /\.p[gpn]m$/i.test(name)) return 'image';
     return start === '\x93NUMPY' ? 'npy' : start.startsWith('PK') && buffer[2] < 8 ? 'npz' : 'other';
   } catch (error) {
     throw fileError(error, name);

@@ -18,7 +18,7 @@ const ramp = saved('ramp.npy', [[1, 2, 3, 4]]);
 function picture(name, { shape, values }) {
   writeFileSync(
     join(folder, name),
-    `P2\n${shape[1]} ${shape[0]}\n9999\n${values.map((level) => Math.round(1000 * level)).join(' ')}\n`,
+    `P2 ${shape[1]} ${shape[0]} 9999\n${values.map((level) => Math.round(1000 * level)).join(' ')}\n`,
   );
   return join(folder, name);
 }

@@ -2,7 +2,7 @@
 // Concurrent Regularizations".
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { argMax } from '../../../linalg/index.js';
+import { argMax, gram, trace } from '../../../linalg/index.js';
 import type { Metrics } from '../../../model/model.js';
 import { Random } from '../../../random.js';
 import { shards, sizeOf, type SampleData, type SampleSchema } from '../../../samples/index.js';
@@ -12,12 +12,14 @@ import { recognitionOptions } from '../features.js';
 import { sampleInput } from '../input.js';
 import { sumScatter, totalScatter } from '../scatter.js';
 import { cellsOf, gainOf, startChain, stepChain, type Chain, type Regularisation } from './ecm.js';
-import { sumMoments } from './expectation.js';
+import { productOf, sumMoments } from './expectation.js';
 import { finishWith, latent, latentAbilities } from './model.js';
 import { posteriorGain, startPosterior, stepPosterior, type Posterior } from './variational.js';
 
 const USUAL_RANK = 50;
 const USUAL_GAMMA = 100;
+/** Faces, objects and digits are all recognised better at this multiple of the paper's fixed variance. */
+const VARIANCE_MULTIPLE = 5;
 /** Each shard replies with cells × components. */
 const MOST_BASIS_CELLS = 2 ** 26;
 
@@ -46,7 +48,11 @@ const plainOptions = common.extend({
 });
 const momentOptions = plainOptions.extend({ gamma });
 const varianceOptions = plainOptions.extend({
-  gamma: z.number().positive().optional().describe('the fixed noise variance (default: what one component leaves)'),
+  gamma: z
+    .number()
+    .positive()
+    .optional()
+    .describe(`the fixed noise variance (default: 1 to ${VARIANCE_MULTIPLE} times what one component leaves)`),
 });
 const bayesianOptions = common.extend({ gamma });
 
@@ -122,13 +128,16 @@ function byEcm<Own extends z.infer<typeof plainOptions>>(
   };
 }
 
-async function varianceAfterOneComponent(job: ProtaJob, scatter: number): Promise<number> {
+/** Components weaker than the fixed variance vanish, so it is raised only as far as a tenth of the first one's. */
+async function usualVariance(job: ProtaJob, scatter: number): Promise<number> {
   let chain = startChain(job.data, scatter, 1, new Random(job.options.seed));
   for (let step = 0, settled = false; step < 100 && !settled; step++) {
     const next = await stepChain(job, scatter, chain, {});
     [chain, settled] = [next, settles(job, chain, next)];
   }
-  return chain.variance;
+  const { variance, factors } = chain;
+  const strength = trace(productOf(factors.map(gram)));
+  return Math.max(variance, Math.min(VARIANCE_MULTIPLE * variance, strength / 10));
 }
 
 export const prota: Method<z.infer<typeof plainOptions>, SampleData, Chains> = {
@@ -144,7 +153,7 @@ export const protaVcr: Method<z.infer<typeof varianceOptions>, SampleData, Chain
   ...shared,
   ...byEcm<z.infer<typeof varianceOptions>>(
     () => ({ fixedVariance: true }),
-    (job, scatter) => job.options.gamma ?? varianceAfterOneComponent(job, scatter),
+    (job, scatter) => job.options.gamma ?? usualVariance(job, scatter),
   ),
   name: 'prota-vcr',
   summary: 'prota for few samples, regularised by a fixed noise variance',

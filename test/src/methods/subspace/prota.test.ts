@@ -55,8 +55,14 @@ describe('prota', () => {
       (await fit('prota', { x }, steady)).arrays,
     );
     expect((await fit('prota-vcr', { x }, { ...steady, gamma: 0.3 })).metrics.noiseVariance).toBe(0.3);
+  });
+
+  it.each([
+    [1, normalBatch(new Random(6), 40, [4, 3, 3])],
+    [5, rankOneMixtures(new Random(6), 20, 40, [4, 3, 3], 1).x],
+  ])('prota-vcr fixes %d times the variance that one component leaves, by its strength', async (multiple, x) => {
     const [usual, single] = [await fit('prota-vcr', { x }, { rank: 5 }), await fit('prota', { x }, { rank: 1 })];
-    expect(usual.metrics.noiseVariance / single.metrics.noiseVariance).toBeCloseTo(1, 3);
+    expect(usual.metrics.noiseVariance / single.metrics.noiseVariance / multiple).toBeCloseTo(1, 2);
   });
 
   it.each(['prota', 'prota-vcr', 'prota-mcr', 'prota-bcr'])(

@@ -84,6 +84,14 @@ describe('local-linear-registration', () => {
     expectClose([shift1, shift2].flat(), [4, -3.5], 0.05);
   });
 
+  it('warns once of templates that lie beyond the dictionary', async () => {
+    const { abilities } = await register(image(), { angles: [-12, 12, 12] });
+    const [path, notes] = [fit.save({ x: batchOf([16, -25, 25].map((angle) => image(turn(angle)))) }), []];
+    for await (const { columns } of abilities.predict({ path }, (note) => notes.push(note)))
+      expect(columns[0].length).toBe(3);
+    expect(notes).toEqual([expect.stringMatching(/rotation of sample 1 lies beyond.*--angles/)]);
+  });
+
   it('finds a shear', async () => {
     const model = await register(image(), { motions: ['shear-xy'] });
     expect(
