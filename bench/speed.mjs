@@ -1,9 +1,8 @@
 // Lacuna beside SPLATT, P-Tucker and VeST, as ratios from one run at equal threads.
 // Usage: SPLATT=... PTUCKER=... VEST=... node bench/speed.mjs [als ccd zero tucker default load threads growth]
-import { lacuna, median, pTucker, splattComplete, splattCpd, vest } from './speed/programs.mjs';
+import { lacuna, median, pTucker, ROUNDS, splattComplete, splattCpd, twoAtOnce, vest } from './speed/programs.mjs';
 import { workload, WORKLOADS } from './workloads.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 3);
 const figure = (value) => Number(value.toPrecision(3));
 
 function report(measure, ours, theirs, target) {
@@ -156,13 +155,11 @@ const sections = {
   async threads() {
     const data = workload('w3');
     const flags = fixed('cp-als', 10, 9);
-    const pair = await Promise.all([lacuna(data, flags), lacuna(data, flags)]);
-    const ideal = 1 / pair.reduce((throughput, { iteration }) => throughput + 1 / iteration, 0);
-    report(
+    await compare(
       '2 threads beside two one-thread fits at once, w3 (s an iteration)',
-      (await lacuna(data, flags, 2)).iteration,
-      ideal,
       0.9,
+      () => lacuna(data, flags, 2),
+      () => twoAtOnce(data, flags),
     );
   },
 

@@ -5,6 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { packageRoot } from '../../dist/src/package-root.js';
 
+export const ROUNDS = Number(process.env.ROUNDS ?? 3);
+
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 export function peakMegabytes(pid) {
@@ -57,6 +59,12 @@ export async function lacuna(data, flags, threads = 1) {
   ]);
   const summary = JSON.parse(result.output);
   return { ...result, ...summary, iteration: median(summary.history.map(({ seconds }) => seconds)) };
+}
+
+/** Two separate one-thread fits at once show what two cores can give, even if they share one physical core. */
+export async function twoAtOnce(data, flags) {
+  const fits = await Promise.all([lacuna(data, flags), lacuna(data, flags)]);
+  return { iteration: 1 / fits.reduce((throughput, { iteration }) => throughput + 1 / iteration, 0) };
 }
 
 const numbers = (text, pattern) => [...text.matchAll(pattern)].map(([, number]) => Number(number));
