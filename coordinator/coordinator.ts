@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { NatsConnection } from '@nats-io/transport-node';
 import type { Logger } from 'pino';
-import { connectNats, describeNats } from '../proto/nats.js';
+import { connectNats, describeNats, reportTrouble } from '../proto/nats.js';
 import { InputError, messageOf } from '../src/errors.js';
 import { serve } from './api/server.js';
 import { Leader } from './jobs/leader.js';
@@ -31,6 +31,14 @@ export interface RunningCoordinator {
 
 const untilAborted = (signal: AbortSignal): Promise<unknown> =>
   new Promise((resolve) => (signal.aborted ? resolve(undefined) : signal.addEventListener('abort', resolve)));
+
+/** NATS's default. A record or a chunk of a file is one message, and one that is too large would be retried for ever. */
+const LEAST_PAYLOAD = 2 ** 20;
+
+function requirePayload({ info }: NatsConnection): void {
+  if (!info || info.max_payload >= LEAST_PAYLOAD) return;
+  throw new InputError(`the NATS server's max_payload is ${info.max_payload} bytes; raise it to at least 1MB`);
+}
 
 class Candidate {
   private readonly closing = new AbortController();
@@ -60,7 +68,9 @@ class Candidate {
     await Promise.race([connecting, untilAborted(signal)]);
     if (signal.aborted) return;
     const connection = await connecting;
+    void reportTrouble(connection, (message) => this.log.warn(message));
     try {
+      requirePayload(connection);
       while (!signal.aborted) await this.serveOneTerm(connection).catch((error: unknown) => this.recoverFrom(error));
     } finally {
       await connection.close();

@@ -2,6 +2,9 @@ import { readFile } from 'node:fs/promises';
 import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
 import { InputError, messageOf } from '../src/errors.js';
 
+/** Distinct errors that are logged for one connection. */
+const MAX_REPORTS = 20;
+
 /** How to reach NATS. Plain data, so that each thread can open a connection of its own. */
 export interface NatsSettings {
   /** One address or several, separated by commas. Each may hold `user:password@` or `token@`. */
@@ -93,6 +96,21 @@ export async function connectNats(settings: NatsSettings, options: ConnectOption
         throw new Error(`cannot connect to NATS at ${describeNats(settings)} (${cause}); ${remedy}`, { cause: error });
       }
       await new Promise((resolve) => setTimeout(resolve, 250));
+    }
+  }
+}
+
+/** The client tells nobody of a publication or subscription that the server forbids, nor of an outage. */
+export async function reportTrouble(connection: NatsConnection, report: (message: string) => void): Promise<void> {
+  const reported = new Set<string>();
+  for await (const status of connection.status()) {
+    if (status.type === 'disconnect') report(`lost the connection to NATS at ${status.server}`);
+    else if (status.type === 'reconnect') {
+      reported.clear();
+      report(`connected to NATS again, at ${status.server}`);
+    } else if (status.type === 'error' && !reported.has(status.error.message) && reported.size < MAX_REPORTS) {
+      reported.add(status.error.message);
+      report(`NATS refuses: ${status.error.message}`);
     }
   }
 }

@@ -7,7 +7,7 @@ import type { NatsConnection } from '@nats-io/transport-node';
 import { toFailure } from '../proto/errors.js';
 import { token } from '../proto/job-spec.js';
 import type { Envelope } from '../proto/messages.js';
-import { connectNats, type NatsSettings } from '../proto/nats.js';
+import { connectNats, reportTrouble, type NatsSettings } from '../proto/nats.js';
 import { natsStore } from '../proto/stores/nats-store.js';
 import { HEARTBEAT_MILLISECONDS, HEARTBEAT_SUBJECT, ROLL_CALL_SUBJECT } from '../proto/subjects.js';
 import { startThread, threadEntry } from '../proto/threads.js';
@@ -94,6 +94,7 @@ class ClusterWorker implements RunningWorker {
     this.transport = natsTransport(connection, this.id, (message) => {
       if (this.state !== WorkerState.GONE) this.relay.fromDriver(message);
     });
+    if (options.log) void reportTrouble(connection, options.log);
     void connection.closed().then((cause) => this.end(new Error('the connection to NATS has closed', { cause })));
     connection.subscribe(ROLL_CALL_SUBJECT, { callback: () => this.beat() });
     this.timers.push(setInterval(() => this.tick(), HEARTBEAT_MILLISECONDS));

@@ -9,7 +9,7 @@ import { fitOf, reaches } from '../support/cluster.js';
 import { temporaryFolder } from '../support/files.js';
 import { natsServerPath } from '../../scripts/programs.mjs';
 import { startNats } from '../support/nats.js';
-import { arrayDigests, runLacuna, startServer, until, writeTensor } from '../support/processes.mjs';
+import { arrayDigests, runLacuna, startLacuna, startServer, until, writeTensor } from '../support/processes.mjs';
 
 const folder = temporaryFolder();
 const tensor = writeTensor(join(folder, 'tensor.tns'));
@@ -102,12 +102,29 @@ test('an address other than loopback needs a token', async () => {
   expect([status, stderr]).toEqual([2, expect.stringMatching(/needs a token; set LACUNA_TOKEN/)]);
 });
 
+const SUBJECTS = ['lacuna.v1.>', 'lacuna-files-v1.>', '$KV.lacuna-records.>', '$O.>', '$JS.>', '_INBOX.>'];
+const userAllowed = (subjects) => {
+  const permissions = { publish: subjects, subscribe: subjects };
+  return `authorization ${JSON.stringify({ users: [{ user: 'me', password: 'hush-hush', permissions }] }, null, 1)}`;
+};
+
+test('a NATS server that forbids a subject, or takes only small messages, is named as the cause', async () => {
+  const nats = await startNats({ config: `max_payload: 65536\n${userAllowed(SUBJECTS.slice(1))}` });
+  onTestFinished(nats.stop);
+  const natsFlags = ['--nats', nats.url.replace('//', '//me:hush-hush@')];
+  const worker = startLacuna(['worker', ...natsFlags]);
+  onTestFinished(() => worker.kill());
+  const { status, stderr } = await runLacuna(['coordinator', '--port', 0, ...natsFlags, ...dataDir]);
+  expect([status, stderr]).toEqual([2, expect.stringMatching(/max_payload is 65536/)]);
+  await worker.says(/NATS refuses: Permissions Violation for Publish to .*lacuna.v1.heartbeat/);
+});
+
 test('the API and NATS both work over TLS, and the password stays out of the log', async () => {
   const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
   const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
   const keyType = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes'];
   execFileSync('openssl', ['req', '-x509', ...keyType, ...subject, '-keyout', key, '-out', cert], { stdio: 'ignore' });
-  const config = `tls { cert_file: "${cert}", key_file: "${key}" }\nauthorization { user: me, password: hush-hush }`;
+  const config = `tls { cert_file: "${cert}", key_file: "${key}" }\n${userAllowed(SUBJECTS)}`;
   const nats = await startNats({ config });
   onTestFinished(nats.stop);
   const natsFlags = ['--nats', nats.url.replace('//', '//me:hush-hush@'), '--nats-ca', cert];
@@ -116,5 +133,9 @@ test('the API and NATS both work over TLS, and the password stays out of the log
   await expect(new Client({ server: coordinator.url }).datasets()).rejects.toThrow(/self.signed certificate/);
   const added = await runLacuna(['datasets', 'add', 'cube', tensor, '--server', coordinator.url, '--ca', cert]);
   expect(added).toMatchObject({ status: 0, stdout: 'dataset:cube\n' });
-  expect(coordinator.stderr).not.toContain('hush');
+  const worker = startLacuna(['worker', ...natsFlags]);
+  onTestFinished(() => worker.kill());
+  const client = new Client({ server: coordinator.url, ca: readFileSync(cert, 'utf8') });
+  expect((await client.wait((await client.submit(fitOf('dataset:cube'))).id)).state).toBe('succeeded');
+  expect(coordinator.stderr + worker.stderr).not.toMatch(/hush|refuses/);
 });
