@@ -27,6 +27,8 @@ export interface ConnectOptions {
   readonly name?: string;
   /** Keep trying until the server is there, rather than fail. */
   readonly wait?: boolean;
+  /** A server that misses three pings is given up. */
+  readonly pingMilliseconds?: number;
 }
 
 function parseAddress(address: string): URL {
@@ -69,6 +71,15 @@ async function securityOf(settings: NatsSettings, addresses: readonly URL[]): Pr
   };
 }
 
+/**
+ * The client flushes its socket before it leaves a silent server, and with a full send buffer that lasts until TCP gives
+ * up. It has no public way to close without flushing.
+ */
+async function dropWhenStale(connection: NatsConnection): Promise<void> {
+  const { protocol } = connection as unknown as { protocol: { transport: { close(): Promise<void> } } };
+  for await (const { type } of connection.status()) if (type === 'staleConnection') await protocol.transport.close();
+}
+
 /** The connection comes back by itself after any outage. Messages published meanwhile may be lost. */
 export async function connectNats(settings: NatsSettings, options: ConnectOptions = {}): Promise<NatsConnection> {
   const { connect } = await import('@nats-io/transport-node');
@@ -76,18 +87,20 @@ export async function connectNats(settings: NatsSettings, options: ConnectOption
   const security = await securityOf(settings, addresses);
   for (;;) {
     try {
-      return await connect({
+      const connection = await connect({
         ...security,
         servers: addresses.map(({ host }) => host),
         name: options.name,
         timeout: 5000,
         maxReconnectAttempts: -1,
         reconnectTimeWait: 250,
-        pingInterval: 3000,
+        pingInterval: options.pingMilliseconds ?? 3000,
         maxPingOut: 3,
         ignoreAuthErrorAbort: true,
         noAsyncTraces: true,
       });
+      void dropWhenStale(connection);
+      return connection;
     } catch (error) {
       const cause = messageOf(error);
       const refused = /authori[sz]ation|authentication|certificate|tls|ssl/i.test(cause);

@@ -32,6 +32,7 @@ export async function startNats({ config = '', jetstream = '' } = {}) {
     url: `nats://127.0.0.1:${port}`,
     folder,
     kill,
+    freeze: () => server.signal('SIGSTOP'),
     restart: () => kill().then(launch),
     stop: () => kill().then(() => rmSync(folder, { recursive: true, force: true })),
   };
