@@ -27,17 +27,19 @@ def fit():
     x = images - images.mean(axis=0)
     left, right = leading(gram(x.transpose(0, 2, 1))), leading(gram(x))
     for _ in range(sweeps):
+        began = time.perf_counter()
         left = leading(gram(times(x, right).transpose(0, 2, 1)), left.shape[1])
         right = leading(gram(left.T @ x), right.shape[1])
+        sweep_wall.append(time.perf_counter() - began)
     cores = left.T @ times(x, right)
     scatter = np.einsum("sij,sij->ij", cores, cores)
     np.argsort(-scatter, axis=None)
     return float(np.sqrt(1 - scatter.sum() / np.vdot(x, x)))
 
 
-wall = []
+wall, sweep_wall = [], []
 for _ in range(runs):
     began = time.perf_counter()
     error = fit()
     wall.append(time.perf_counter() - began)
-print(json.dumps({"wall": min(wall), "relativeError": error}))
+print(json.dumps({"wall": min(wall), "sweep": min(sweep_wall), "relativeError": error}))

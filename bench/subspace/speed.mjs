@@ -49,13 +49,16 @@ export async function numpy(runs) {
     for (let run = 0; run < runs; run++) {
       const theirs = peer(FITS);
       record('NumPy fit', theirs.wall);
+      record('NumPy sweep', theirs.sweep);
       for (let at = 0; at < FITS; at++) {
         const ours = await timeInMemory(method, loaded);
         if (Math.abs(theirs.relativeError - ours.relativeError) > 1e-9) throw new Error('the two models differ');
         record('our fit', ours.seconds);
       }
       record('NumPy command', peer(1).seconds);
-      record('our command', timedFit(path, flags).seconds);
+      const { seconds, history } = timedFit(path, flags);
+      record('our command', seconds);
+      for (const sweep of history) record('our sweep, in the command', sweep.seconds);
     }
     report(`mpca, ${threads} threads, seconds`, best);
   }
