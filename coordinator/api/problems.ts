@@ -26,7 +26,6 @@ function explain(error: FastifyError, request: FastifyRequest): [status: number,
   if (error instanceof Refusal) return [error.status, error.message];
   if (error instanceof BudgetError) return [409, error.message];
   if (error instanceof InputError) return [400, error.message];
-
   if (error.code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
     return [413, `the body is over this route's limit of ${formatBytes(request.routeOptions.bodyLimit)}`];
   }

@@ -9,6 +9,9 @@ import { findLayout, headerNames, type CsvLayout, type Dialect } from './csv-lay
 import { sqlPath, streamQuery } from './duckdb.js';
 import { numberedColumns, type Table } from './table.js';
 
+const BAD_QUOTE =
+  'a quoted field is not closed, or text follows its closing quote. Write a quotation mark within a field as "".';
+
 const newlinesOf = (text: string): string => text.replace(/[^\n]+/g, '');
 
 /** Lines that hold no row: mere separators, a comment, or the header again where files were joined. */
@@ -18,6 +21,13 @@ function fillerPattern(layout: CsvLayout, sample: string): RegExp {
   const again = hasHeader ? `|(?:\xef\xbb\xbf)?${header.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}` : '';
   const empty = `[ \\t\\x1a${delimiter}]+|""(?:[${delimiter}]"")*`;
   return new RegExp(`^(?:${empty}|#[^${delimiter}"\\n]*${header.length < 4096 ? again : ''})$`, 'gm');
+}
+
+/** DuckDB never sees the header, so it cannot refuse this. */
+function checkHeaderQuotes({ quoted, hasHeader, first, start, end }: CsvLayout, sample: string, name: string): void {
+  const isUnpaired = sample.slice(start, end).split('"').length % 2 === 0;
+  if (quoted && hasHeader && isUnpaired && first.some((field) => field.startsWith('"')))
+    throw new InputError(`${name}, line ${newlinesOf(sample.slice(0, start)).length + 1}: ${BAD_QUOTE}`);
 }
 
 /** Writes the file as plain UTF-8 in which every line but the rows is empty, so that line numbers stay the same. */
@@ -35,6 +45,7 @@ async function copyRows(
       if (!found) {
         const sample = lines.toString().replace(/[^\n]*\n/g, (line) => (toSkip-- > 0 ? '\n' : line));
         const layout = findLayout(sample, source, request);
+        if (layout) checkHeaderQuotes(layout, sample, nameOf(source));
         found = layout && { layout, filler: fillerPattern(layout, sample) };
         const rowsStart = layout ? (layout.hasHeader ? layout.end : layout.start) : sample.length;
         lines = Buffer.from(newlinesOf(sample.slice(0, rowsStart)) + sample.slice(rowsStart));
@@ -81,7 +92,7 @@ async function explain(error: unknown, name: string, copy: string, layout: CsvLa
   const line = await lineOfRecord(copy, layout, Number(record) - 1, () => true);
   const [, expected, found] = /Expected Number of Columns: (\d+) Found: (\d+)/.exec(message) ?? [];
   const fault = !found
-    ? 'a quoted field is not closed, or text follows its closing quote. Write a quotation mark within a field as "".'
+    ? BAD_QUOTE
     : Number(found) < Number(expected)
       ? `expected ${expected} fields but found ${found}. Complete the line or remove it.`
       : `expected ${expected} fields but found more. Put a field that holds ${quoted(layout.delimiter)} in double quotes.`;

@@ -6,7 +6,6 @@ const SETTINGS = {
   threads: '1',
   autoinstall_known_extensions: 'false',
   autoload_known_extensions: 'false',
-
   enable_external_file_cache: 'false',
 };
 

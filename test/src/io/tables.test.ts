@@ -93,6 +93,8 @@ describe('bad input names the file, the line and the cause', () => {
     ['long lines only', 'a,b,v\nx,y,1,2\nx,y,1,2\n', /line 2: expected 3 fields but found more/],
     ['a short line far down', `a,b,v\n${many}x,1\n${many}`, /line 70002: expected 3 fields/],
     ['an open quote', 'a,b,v\nx,y,1\n"x,y,1\nx,y,2\n', /line 3: a quoted field is not closed/],
+    ['an open quote in the header', '\na,"b,v\nx,y,1\nx,z,2\n', /line 2: a quoted field is not closed/],
+    ['an open quote on the last line', 'a,b,v\nx,y,1\nx,z,"2', /line 3: a quoted field is not closed/],
     ['an unsettled comma', 'a,b,v\nx,y,"1,234"\n', /line 2: .*--decimal/],
     ['mixed decimal marks', 'a;b;v\nx;y;1,5\nx;y;2.5\n', /line 3: .*decimal comma/],
     [

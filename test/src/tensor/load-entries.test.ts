@@ -244,6 +244,11 @@ describe('modes', () => {
     expect(await notesOn('x7Qa', 'x7qA')).not.toContain('spellings');
   });
 
+  test('rows that two stray quotes made into one label are pointed out', async () => {
+    const { notes } = await load(write('strays.csv', 'a,b,v\nx,y,1\nx,"z,2\nw,y",3\nk,y,3\n'));
+    expect(notes.join()).toMatch(/Mode b has a label of several lines.*stray quotation mark/);
+  });
+
   test('labels are found whether the model or the query has indices or text', () => {
     expect([...labelLookup(Float64Array.of(2, 3, 9))(['9', '2', '4', 'x', '', '3.0'])]).toEqual([2, 0, -1, -1, -1, 1]);
     expect([...labelLookup(Float64Array.of(2, 3, 9))(Float64Array.of(1, 3, 9, 10))]).toEqual([-1, 1, 2, -1]);
