@@ -8,9 +8,11 @@ import { parseOptions } from '../src/methods/options.js';
 import { loadMethod, methodNames } from '../src/methods/registry.js';
 import { readModel, saveModel } from '../src/model/store.js';
 import { flagOf } from '../src/schemas.js';
+import { tensorOf } from '../src/tensor/dense.js';
 import { temporaryFolder } from './support/files.js';
 import { memoryStore, runInThread } from './support/in-thread.js';
 import { fingerprint } from './support/models.js';
+import { writeNpz } from './support/numpy.js';
 
 const families = readdirSync(new URL('cases', import.meta.url)).map(
   (file) => import(`./cases/${file.slice(0, -3)}.ts`),
@@ -20,6 +22,12 @@ const root = temporaryFolder();
 
 /** Workers reuse their own pieces and pull each other's, however small. */
 const peerToPeer = { feed: { keepPiecesFrom: 0 }, spec: { dataPlane: 'zeromq' } };
+
+/** A sound file, of a shape that no case has. */
+const otherShape = writeNpz(join(root, 'other-shape.npz'), {
+  x: tensorOf([2, 2, 2, 2, 2, 2], () => 1),
+  y: tensorOf([2], () => 1),
+});
 
 it('there is a case for every method, and a method for every case', () => {
   expect(Object.keys(cases).sort()).toEqual([...methodNames].sort());
@@ -65,6 +73,17 @@ describe.each(methodNames.filter((name) => name in cases))('%s', (name) => {
     const loaded = await readModel(join(folder, 'saved-model'));
     expect(asStored(loaded)).toMatchObject(asStored(model));
     expect(Object.keys(method.abilities(loaded))).toEqual(Object.keys(method.abilities(model)));
+  });
+
+  it('refuses a test file that it could not score, before the fit', async ({ skip }) => {
+    if (!method.abilities(model).evaluate) skip('its model has no score');
+    // Admission is the last stop before training, so an error that comes only from scoring the model cannot pass.
+    const admit = () => Promise.reject(new Error('admitted'));
+    const start = (test) => refit({ store: memoryStore(snapshots[0]), spec: { test }, admit });
+    await expect(start({ path: otherShape })).rejects.toThrow(InputError);
+    if (method.privacy) return;
+    const training = typeof given.input === 'string' ? { path: given.input } : given.input;
+    await expect(start(training)).rejects.toThrow(/^admitted$|has no targets/);
   });
 
   it('describes each option, and refuses a bad one by name', () => {

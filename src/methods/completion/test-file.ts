@@ -1,9 +1,9 @@
 import { isPipe } from '../../io/pipes.js';
 import type { DataSource } from '../../io/source.js';
-import type { SparseData } from '../../tensor/entries.js';
+import type { EntrySchema } from '../../model/completion/cells.js';
 
 /** Reads the file as scoring will, and keeps nothing of it. */
-export async function checkTest(test: DataSource, data: SparseData): Promise<void> {
+export async function checkTest(test: DataSource, data: EntrySchema): Promise<void> {
   if (isPipe(test)) return;
   // Workers import the methods for their steps, and never read a file.
   const { batchesOf, noEntries } = await import('../../model/completion/cells.js');

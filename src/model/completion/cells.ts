@@ -3,7 +3,7 @@ import { InputError } from '../../errors.js';
 import type { EntryBatch } from '../../io/entry-batch.js';
 import { readEntries } from '../../io/read-entries.js';
 import { nameOf, type DataSource } from '../../io/source.js';
-import type { Labels } from '../../tensor/entries.js';
+import type { Labels, Mode } from '../../tensor/entries.js';
 import type { Notify, Seen } from '../model.js';
 import type { Completer } from './completer.js';
 import type { Factorization } from './factorization.js';
@@ -31,8 +31,13 @@ export function forEachCell(rows: Cells['rows'], visit: (cell: Int32Array, posit
   }
 }
 
+/** What a file's columns are matched against. */
+export interface EntrySchema extends Pick<Factorization, 'reading' | 'valueName'> {
+  readonly modes: readonly Pick<Mode, 'name' | 'labels'>[];
+}
+
 export function batchesOf(
-  { reading, valueName, modes }: Pick<Factorization, 'reading' | 'valueName' | 'modes'>,
+  { reading, valueName, modes }: EntrySchema,
   source: DataSource,
   values: 'required' | 'ignored',
   notify: Notify,

@@ -7,6 +7,7 @@ import { completionAbilities } from '../../../model/completion/abilities.js';
 import { toLearnt } from '../../../model/completion/factorization.js';
 import { fold, ranksWithin, shards, sizeOf, type Tensor } from '../../../samples/index.js';
 import { formatOf } from '../../../samples/open.js';
+import { checkTest } from '../../completion/test-file.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, ranksFor, seed, tolerance } from '../../options.js';
 import { denseSource, denseSteps, loadDense } from './dense.js';
@@ -71,7 +72,7 @@ async function singularFactors(job: Job<Options, TuckerData>, tolerance: number,
 
 const shared: Pick<
   Method<Options, TuckerData, State>,
-  'task' | 'steps' | 'load' | 'memory' | 'finish' | 'abilities'
+  'task' | 'steps' | 'load' | 'memory' | 'checkTest' | 'finish' | 'abilities'
 > = {
   task: 'decomposition',
   steps: [...denseSteps, ...sparseSteps],
@@ -106,6 +107,7 @@ const shared: Pick<
     };
     return toLearnt(factorization, { entries, ...errorsOf(data, core!) });
   },
+  checkTest,
   abilities: completionAbilities,
 };
 

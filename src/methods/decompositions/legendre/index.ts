@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { numberedModes } from '../../../io/entry-batch.js';
 import { addScaled, dot, largestMagnitude, solvePositive, sum, type Matrix } from '../../../linalg/index.js';
 import { loadSamples, SAMPLES, shapeOf, shards, type SampleData } from '../../../samples/index.js';
+import { checkTest } from '../../completion/test-file.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, seed } from '../../options.js';
 import { abilities, type LegendreParameters } from './abilities.js';
@@ -171,6 +172,10 @@ export const legendre: Method<Options, SampleData, State> = {
         relativeError: Math.sqrt(squaredError / job.data.squaredNorm),
       },
     };
+  },
+  checkTest(test, data) {
+    const modes = numberedModes(shapeOf(data).length).map((name) => ({ name, labels: new Float64Array() }));
+    return checkTest(test, { modes, valueName: 'value' });
   },
   abilities,
 };
