@@ -1,9 +1,19 @@
 // Recognition by the nearest training sample, in a method's features.
 import { z } from 'zod';
 import { distancesTo, type Measure } from '../../learning/index.js';
-import { add, argMax, columnOf, matrix, selectRows, sliceColumns, sliceRows, type Matrix } from '../../linalg/index.js';
+import {
+  add,
+  argMax,
+  columnOf,
+  matrix,
+  rowOf,
+  selectRows,
+  sliceColumns,
+  sliceRows,
+  type Matrix,
+} from '../../linalg/index.js';
 import type { Section } from '../../model/sections.js';
-import { learntMatrix, matrixArray } from '../../samples/index.js';
+import { asRows, batch, centered, learntMatrix, matrixArray } from '../../samples/index.js';
 import { confusionSections, withConfusion } from './confusion.js';
 import { vectorArray, withArrays, type Fitted, type SampleModel } from './model-step.js';
 import { argMinRows, rescaleRows, spreadPositions } from './rows.js';
@@ -67,11 +77,17 @@ export function matcher({
   const gallery = learntMatrix({ arrays }, 'gallery');
   const [labels, classes] = [arrays['gallery-classes'].values as Uint32Array, parameters.schema.classes.length];
   const width = gallery.columns / members;
+  // Euclidean distances come from inner products, which lose their digits far from the origin.
+  const shifted = (rows: Matrix): Matrix =>
+    measure.distance === 'l2'
+      ? asRows(centered(batch(rows.rows, [rows.columns], rows.values), rowOf(gallery, 0)))
+      : rows;
   const run = (features: Matrix, member: number): Matrix =>
     members === 1 ? features : sliceColumns(features, member * width, (member + 1) * width);
   const weights = arrays.weights?.values as Float64Array | undefined;
+  const items = shifted(gallery);
   const searches = Array.from({ length: members }, (_, member) =>
-    distancesTo(run(gallery, member), { ...measure, weights }),
+    distancesTo(run(items, member), { ...measure, weights }),
   );
 
   function match(queries: Matrix, own?: Uint32Array): ArrayLike<number> {
@@ -94,7 +110,7 @@ export function matcher({
     const block = setSize > 1 && !own ? setSize : Math.ceil(BLOCK_CELLS / gallery.rows);
     for (let first = 0; first < features.rows; first += block) {
       const end = Math.min(first + block, features.rows);
-      found.set(match(sliceRows(features, first, end), own?.subarray(first, end)), first);
+      found.set(match(shifted(sliceRows(features, first, end)), own?.subarray(first, end)), first);
     }
     return found;
   };

@@ -1,5 +1,5 @@
 // Picking and rescaling rows.
-import { argMax, rowOf, scaled, type Matrix } from '../../linalg/index.js';
+import { rowOf, type Matrix } from '../../linalg/index.js';
 
 /** At most `most` positions below `count`, evenly spread. */
 export function spreadPositions(count: number, most: number): Uint32Array {
@@ -9,7 +9,12 @@ export function spreadPositions(count: number, most: number): Uint32Array {
 
 /** The first position of each row's least cell. */
 export const argMinRows = (a: Matrix): Uint32Array =>
-  new Uint32Array(a.rows).map((_, row) => argMax(scaled(rowOf(a, row), -1)));
+  new Uint32Array(a.rows).map((_, row) => {
+    const cells = rowOf(a, row);
+    let least = 0;
+    for (let at = 1; at < cells.length; at++) if (cells[at] < cells[least]) least = at;
+    return least;
+  });
 
 /** In place: each row goes from 0 to 1, or is all `tied`. An infinite distance stays so. */
 export function rescaleRows(distances: Matrix, tied = 0): Matrix {

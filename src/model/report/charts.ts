@@ -15,7 +15,7 @@ const COLOURS = [
   '#65a30d',
   '#64748b',
 ];
-const FRAME = { width: 520, height: 250, left: 56, right: 490, top: 10, bottom: 208 };
+const FRAME = { width: 520, height: 250, left: 76, right: 490, top: 10, bottom: 208 };
 const MAX_POINTS = 2000;
 const MAX_LEGEND = 24;
 

@@ -4,7 +4,7 @@ import { Random } from '../../../../src/random.js';
 import { randomBasis } from '../../../../src/methods/subspace/fixed/matrices.js';
 import { asRows, batch, learntMatrices, project } from '../../../../src/samples/index.js';
 import { expectClose, expectOrthonormal } from '../../../support/matrices.js';
-import { normalBatch } from '../../../support/samples.js';
+import { normalBatch, plantedClasses } from '../../../support/samples.js';
 import { fitter } from './support.js';
 
 const fit = fitter();
@@ -60,6 +60,12 @@ describe('tensor-random-projection', () => {
         ),
       );
     expect(Math.abs(la.sum(Array.from({ length: 2000 }, kept)) / 2000 / squares(sample) - 1)).toBeLessThan(0.05);
+  });
+
+  it('recognises classes however far they lie from the origin', async () => {
+    const { x, y } = plantedClasses(new Random(4), 30, [6, 5], 3, 3);
+    const far = { x: { ...x, values: x.values.map((value) => value + 1e10) }, y };
+    expect((await fit('tensor-random-projection', far)).metrics.trainAccuracy).toBeGreaterThan(0.9);
   });
 
   it('is orthonormal where it is long and thin', () =>
