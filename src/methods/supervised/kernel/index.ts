@@ -24,6 +24,8 @@ const MOST_SAMPLES = 5000;
 const MOST_FIBRES = 20_000;
 const LARGEST_GRAM = 2048;
 const RANKS = [1, 2, 3, 4, 6, 8, 12, 16];
+/** A narrow kernel gives new samples small scores, however right they are, so margins do little more than break ties. */
+const MARGIN_SHARE = 0.01;
 
 function solveContest(among: Matrix, { samples, targets, training }: Contest, cost: number) {
   const own = matrixOf(
@@ -42,7 +44,9 @@ async function validate(job: KernelJob, setting: Setting): Promise<number> {
   let [loss, count] = [0, 0];
   for (const mask of trainingMasks(data, options)) {
     for (const contest of pairsOf(members.length).map((pair) => contestOf(members, pair, mask))) {
-      loss += heldOutRamp(contest, solveContest(among, contest, options.cost ?? setting.cost).scores);
+      const { scores } = solveContest(among, contest, options.cost ?? setting.cost);
+      const wrong = contest.heldOut.filter((at) => contest.targets[at] * scores[at] <= 0);
+      loss += wrong.length + MARGIN_SHARE * heldOutRamp(contest, scores);
       count += contest.heldOut.length;
     }
   }

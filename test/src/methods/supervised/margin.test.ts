@@ -229,3 +229,11 @@ describe.each([
     expectClose(la.selectRows(kernelWithSupport(model)(training.x), support), stored, 1e-9);
   });
 });
+
+it('judges a narrow kernel by its errors, not by the smallness of its scores', async () => {
+  const { x, y } = plantedClasses(new Random(1), 60, [12], 2, 3);
+  const model = await fit('dusk', { x: sliceBatch(x, 0, 40), y: y.slice(0, 40) }, { bandwidth: 0.16 });
+  const { feature1: scores } = await answerOf(model.transform, archive({ x: sliceBatch(x, 40, 60) }));
+  expect(la.sum(scores.map(Math.abs)) / 20).toBeLessThan(0.7);
+  expect(Math.min(...model.parameters.trials.map((trial) => trial.validationLoss))).toBeLessThan(0.01);
+});
