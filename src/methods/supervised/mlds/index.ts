@@ -17,12 +17,10 @@ import { begin, filterSeries, improve, type Fit } from './em.js';
 import { filter, kroneckerOf, smooth } from './kalman.js';
 import { options, type MldsJob, type Options } from './options.js';
 import { candidateSeasons } from './seasons.js';
-import { endOfSeries, leadingBases, projectSeries, seriesOf, seriesSteps, type Series } from './series.js';
+import { endOfSeries, projectSeries, seriesOf, seriesSteps, shortFrames, type Series } from './series.js';
 
 const LARGEST_STATE = 400;
 const LARGEST_CHOSEN_STATE = 100;
-/** The numbers to which a frame is shortened, in the search for a season. */
-const SURVEYED_STATE = 16;
 const LARGEST_BASELINE = 1 << 22;
 const LONGEST_MODE = 2048;
 const MOST_RANKS = 16;
@@ -37,12 +35,9 @@ const seriesAt = (job: MldsJob, setting: Setting, count = job.data.count): Promi
   seriesOf(job, { count, season: job.options.season ?? setting.season ?? 1 });
 
 async function seasonAxis(job: MldsJob): Promise<Axis | undefined> {
-  const { shape, mean } = job.data;
+  const { count, mean } = job.data;
   if (job.options.season || !job.options.center) return undefined;
-  const series = await seriesAt(job, {});
-  const ranks = shape.map((length) => Math.min(length, Math.round(SURVEYED_STATE ** (1 / shape.length))));
-  const frames = await projectSeries(job, series, leadingBases(series, ranks));
-  const values = candidateSeasons(frames, LARGEST_BASELINE / mean.length);
+  const values = candidateSeasons(await shortFrames(job, count), LARGEST_BASELINE / mean.length);
   return { values, start: Math.min(1, values.length - 1), strides: [1, 2] };
 }
 

@@ -30,19 +30,24 @@ function leftOutError(rows: Matrix, season: number): number {
 }
 
 /** A longer cycle must gain more than rounding on a shorter one, of which it may be a multiple. */
-function bestSeason(rows: Matrix, longest: number): number {
+function bestSeason(rows: Matrix, longest: number, dividing = 0): number {
   const plain = leftOutError(rows, 1);
   let best = { season: 1, error: PROMISING * plain };
   for (let season = 2; season <= Math.min(longest, LONGEST_CYCLE, rows.rows / 2); season++) {
-    const error = leftOutError(rows, season);
+    const error = dividing % season === 0 ? leftOutError(rows, season) : Infinity;
     if (error < best.error - 1e-9 * plain) best = { season, error };
   }
   return best.season;
 }
 
+const latest = (frames: Matrix): Matrix => sliceRows(frames, Math.max(0, frames.rows - MOST_STEPS), frames.rows);
+
+/** The likeliest cycle within a season, such as the day within the week; or 1. */
+export const innerSeason = (frames: Matrix, season: number): number => bestSeason(latest(frames), season / 2, season);
+
 /** 1, then the likeliest cycle of the frames and that of their changes, which a trend cannot hide. A frame is a short row. */
 export function candidateSeasons(frames: Matrix, longest: number): number[] {
-  const recent = sliceRows(frames, Math.max(0, frames.rows - MOST_STEPS), frames.rows);
+  const recent = latest(frames);
   const changes = subtract(sliceRows(recent, 1, recent.rows), sliceRows(recent, 0, recent.rows - 1));
   return [...new Set([1, bestSeason(recent, longest), bestSeason(changes, longest)])];
 }

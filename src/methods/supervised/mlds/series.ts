@@ -14,6 +14,7 @@ import { perJob, perShard } from '../jobs.js';
 import { clamp } from '../losses.js';
 import { quantileOf } from '../statistics.js';
 import type { MldsJob } from './options.js';
+import { innerSeason } from './seasons.js';
 
 /** The part of the series that a fit learns from: its first `count` steps. */
 export interface Span {
@@ -33,6 +34,8 @@ export interface Series extends Span {
 }
 
 const REWEIGHTINGS = 4;
+/** About as many numbers stand for a frame in the search for cycles. */
+const SHORT_FRAME = 16;
 
 /** Adds `sign` × the baseline to frames that begin at step `first`. */
 export function withBaseline(frames: Matrix, baseline: Matrix, first: number, sign: 1 | -1): Matrix {
@@ -97,24 +100,45 @@ function phaseMeans(job: MldsJob, { count, season }: Span, weightOf: (time: numb
   return job.sum(sumPhases, { group: SAMPLES, factors: { weights }, args: season });
 }
 
-export const seriesOf = perJob(async (job: MldsJob, span: Span): Promise<Series> => {
-  const { mean, squaredNorm } = job.data;
-  const squaresAround = async (baseline: Matrix): Promise<number[]> =>
-    (await job.map(frameSquares, roundWith(baseline, null))).flat();
-  let baseline = job.options.center ? await phaseMeans(job, span, () => 1) : matrix(1, mean.length);
-  let eachSquares = await squaresAround(baseline);
-  // A phase may have been seen only a few times, so a frame far from its fellows, such as a holiday, counts for less.
-  for (let turn = 0; span.season > 1 && turn < REWEIGHTINGS; turn++) {
-    const usual = quantileOf(Float64Array.from(eachSquares.slice(0, span.count)), 0.5);
-    if (usual === 0) break;
-    baseline = await phaseMeans(job, span, (time) => usual / (usual + eachSquares[time]));
-    eachSquares = await squaresAround(baseline);
+const squaresAround = async (job: MldsJob, baseline: Matrix): Promise<number[]> =>
+  (await job.map(frameSquares, roundWith(baseline, null))).flat();
+
+/**
+ * A phase may have been seen only a few times, so a frame far from its fellows, such as a holiday, counts for less. Of two
+ * frames neither is the farther from their mean, so the first weights come from a shorter cycle.
+ */
+async function seasonalBaseline(job: MldsJob, span: Span): Promise<Matrix> {
+  const season = innerSeason(await shortFrames(job, span.count), span.season);
+  let baseline = await phaseMeans(job, { ...span, season }, () => 1);
+  for (let turn = 0; turn < REWEIGHTINGS; turn++) {
+    const squares = await squaresAround(job, baseline);
+    const usual = quantileOf(Float64Array.from(squares.slice(0, span.count)), 0.5);
+    baseline = await phaseMeans(job, span, (time) => (usual > 0 ? usual / (usual + squares[time]) : 1));
   }
+  return baseline;
+}
+
+async function survey(job: MldsJob, span: Span): Promise<Series> {
+  const { mean, squaredNorm } = job.data;
+  let baseline = matrix(1, mean.length);
+  if (job.options.center)
+    baseline = await (span.season > 1 ? seasonalBaseline(job, span) : phaseMeans(job, span, () => 1));
+  const eachSquares = await squaresAround(job, baseline);
   const squares = sum(eachSquares.slice(0, span.count));
   const floor = (1e-8 * squares + 1e-24 * squaredNorm) / (span.count * mean.length) || 1e-24;
   const grams = await job.sum(sumGrams, roundWith(baseline, span.count));
   return { ...span, baseline, eachSquares, squares, floor, bases: grams.map((own) => symmetricEigen(own).vectors) };
-});
+}
+
+export const seriesOf = perJob(survey);
+
+/** The first `count` frames in their leading directions, which is enough to look for cycles in. */
+export async function shortFrames(job: MldsJob, count: number): Promise<Matrix> {
+  const { shape } = job.data;
+  const series = await survey(job, { count, season: 1 });
+  const ranks = shape.map((length) => Math.min(length, Math.round(SHORT_FRAME ** (1 / shape.length))));
+  return sliceRows(await projectSeries(job, series, leadingBases(series, ranks)), 0, count);
+}
 
 export const leadingBases = ({ bases }: Series, ranks: readonly number[]): Blocks =>
   bases.map((basis, mode) => sliceColumns(basis, 0, ranks[mode]));

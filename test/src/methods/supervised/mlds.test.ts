@@ -125,6 +125,20 @@ describe('a season', () => {
     expect(candidateSeasons(normalMatrix(random, 60, 12), 100)).toEqual([1]);
   });
 
+  it('is chosen though a trial sees the phase of a holiday only twice', async () => {
+    const x = frames(13, (time) => (time === 0 ? 6 : 0));
+    const model = await fit('mlds', { x }, { rank: 1, maxIterations: 6 });
+    expect(model.metrics.season).toBe(5);
+    expect(model.parameters.trials[0].validationLoss).toBeLessThan(0.1);
+  });
+
+  it('knows a holiday by the day within the week, though it lies nearer the overall mean', async () => {
+    const level = (time) => [8, 0, -8][time % 3] + (time % 12 >= 9 ? 2 : 0);
+    const x = la.matrixOf(24, 2, (time) => (time === 0 ? 0 : level(time)) + random.normal() / 10);
+    const { arrays } = await fit('mlds', { x }, { rank: 1, season: 12, maxIterations: 1 });
+    expectClose(arrays.baseline.values.subarray(0, 2), [8, 8], 0.4);
+  });
+
   it('goes on in phase, unswayed by a holiday', async () => {
     const all = frames(40, (time) => (time === 3 ? 5 : 0));
     const model = await fit('mlds', { x: la.sliceRows(all, 0, 28) }, { shards: 3, maxIterations: 20 });
