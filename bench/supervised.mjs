@@ -1,7 +1,7 @@
 // The supervised methods beside their papers' figures, on one thread. Public data is found through LACUNA_TEST_DATA.
 //
 //   node bench/supervised.mjs [glm] [sparse-glm] [quantile] [penalized] [multi] [oscar] [additive] [gibbs] [mlds] [metro]
-//                             [dct-svm] [orl] [mnist] [--runs N]
+//                             [dct-svm] [orl] [mnist] [--runs N] [--only PATTERN]
 import { parseArgs } from 'node:util';
 import { dctSvm, mnist, orl } from './supervised/classification.mjs';
 import { metro, mlds } from './supervised/forecasting.mjs';
@@ -10,8 +10,8 @@ import { additive, gibbs, glm, multi, oscar, penalized, quantile, sparseGlm } fr
 const regressions = { glm, 'sparse-glm': sparseGlm, quantile, penalized, multi, oscar, additive, gibbs };
 const benchmarks = { ...regressions, mlds, metro, 'dct-svm': dctSvm, orl, mnist };
 const { values, positionals } = parseArgs({
-  options: { runs: { type: 'string', default: '10' } },
+  options: { runs: { type: 'string', default: '10' }, only: { type: 'string', default: '' } },
   allowPositionals: true,
 });
 for (const name of positionals.length > 0 ? positionals : Object.keys(benchmarks))
-  await benchmarks[name](Number(values.runs));
+  await benchmarks[name]({ runs: Number(values.runs), only: new RegExp(values.only) });

@@ -37,7 +37,7 @@ export async function mlds() {
 }
 
 /** Days × stations × ten-minute intervals. The file leaves zeros out. */
-function metroDays() {
+export function metroDays() {
   const days = batch(25, [80, 108]);
   const lines = gunzipSync(readFileSync(publicData('../sparse/hangzhou-metro.tns.gz')))
     .toString()
@@ -54,19 +54,21 @@ export async function metro() {
   const days = metroDays();
   const layouts = { days: (x) => x, minutes: (x) => batch(x.count * 108, [80], permute(x, [1, 0]).values) };
   for (const [steps, layOut] of Object.entries(layouts)) {
-    for (const known of [18, 21, 23]) {
+    for (const known of steps === 'days' ? range(10).map((day) => 14 + day) : [18, 21]) {
       const past = layOut(sliceBatch(days, 0, known));
-      const future = layOut(sliceBatch(days, known, 25));
+      const coming = sliceBatch(days, known, 25);
+      const future = layOut(coming);
       const model = await fit('mlds', archive({ x: past }), {});
       const rows = [...(await loadMethod('mlds')).abilities(model).forecast({ horizon: future.count, interval: 0.9 })];
       const [lower, upper, forecast] = [-3, -2, -1].map((at) => fromRows(rows.map(({ columns }) => columns.at(at))));
       const covered = future.values.filter((value, at) => lower.values[at] <= value && value <= upper.values[at]);
-      const lastDay = fromRows(range(25 - known).map(() => sampleOf(days, known - 1).values));
+      const repeating = (period) =>
+        fromRows(range(coming.count).map((day) => sampleOf(days, known - period + ((day - 1) % period)).values));
       const { rmse: ahead, repeatLastRmse } = await evaluate(model, archive({ x: future }));
       report(`mlds, Hangzhou metro in ${steps}, days ${known + 1} to 25`, {
         forecast: rmse(forecast, future),
-        'the last day': rmse(lastDay, sliceBatch(days, known, 25)),
-        'a week before': rmse(layOut(sliceBatch(days, known - 7, 18)), future),
+        'the last day': rmse(repeating(1), coming),
+        'the last week': rmse(repeating(7), coming),
         'within 90% bounds': covered.length / future.values.length,
         'one step ahead': ahead,
         'the step before': repeatLastRmse,

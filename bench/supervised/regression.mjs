@@ -1,7 +1,7 @@
-import { dot, norm, squaredDistance } from '../../dist/src/linalg/index.js';
+import { dot, norm, scaled, squaredDistance } from '../../dist/src/linalg/index.js';
 import { Random } from '../../dist/src/random.js';
-import { archive, fit, support } from '../decompositions/support.mjs';
-import { effortOf, evaluate, reportMeans } from './support.mjs';
+import { fit, support } from '../decompositions/support.mjs';
+import { archive, effortOf, evaluate, reportMeans } from './support.mjs';
 
 const { cauchy, linearSamples, picture, relativeError } = support;
 
@@ -16,13 +16,14 @@ const unitNoise = (random) => random.normal();
 const RISING = [1, 2, 3, 4, 5];
 
 /** A third of the signal's deviation. */
-const thirdOfSignal = (random, { values }) => (random.normal() * Math.sqrt(dot(values, values) + 55)) / 3;
+const thirdOf = ({ values }) => Math.hypot(norm(values), ...RISING) / 3;
+const thirdOfSignal = (random, truth) => random.normal() * thirdOf(truth);
 
 const rmse = ({ arrays }, { values }) => Math.sqrt(squaredDistance(arrays.coefficients.values, values) / values.length);
 
-export async function glm(runs) {
+export async function glm(plan) {
   for (const name of ['square', 't', 'cross', 'disk', 'triangle', 'star']) {
-    await reportMeans(`cp-glm, ${name}`, runs, async (seed) => {
+    await reportMeans(`cp-glm, ${name}`, plan, async (seed) => {
       const { truth, path } = shapeDesign(seed, name, 1000, unitNoise);
       const model = await fit('cp-glm', path, ['square', 't', 'cross'].includes(name) ? {} : { rank: 3 });
       const error = relativeError(model.arrays.coefficients, truth);
@@ -31,10 +32,10 @@ export async function glm(runs) {
   }
 }
 
-export async function sparseGlm(runs) {
+export async function sparseGlm(plan) {
   for (const name of ['disk', 'triangle', 'star']) {
     for (const lambda of [0, 100, 1000, undefined]) {
-      await reportMeans(`sparse-cp-glm, ${name}, lambda ${lambda ?? 'chosen'}`, runs, async (seed) => {
+      await reportMeans(`sparse-cp-glm, ${name}, lambda ${lambda ?? 'chosen'}`, plan, async (seed) => {
         const { truth, path } = shapeDesign(seed, name, 500, unitNoise);
         const model = await fit('sparse-cp-glm', path, { rank: 3, lambda });
         return { error: relativeError(model.arrays.coefficients, truth), ...effortOf(model) };
@@ -43,10 +44,23 @@ export async function sparseGlm(runs) {
   }
 }
 
-export async function quantile(runs) {
+/** The thesis's least squares errs alike under both noises, so its Cauchy draws must have been scaled to the same deviation. */
+function scaledCauchy(count) {
+  let draws = [];
+  return (random, truth) => {
+    if (draws.length === 0) {
+      const raw = Float64Array.from({ length: count }, () => cauchy(random));
+      draws = Array.from(scaled(raw, (thirdOf(truth) * Math.sqrt(count)) / norm(raw)));
+    }
+    return draws.pop();
+  };
+}
+
+export async function quantile(plan) {
+  const noises = { Gaussian: thirdOfSignal, 'scaled Cauchy': scaledCauchy(2000), 'standard Cauchy': cauchy };
   for (const [name, rank] of Object.entries({ square: 1, t: 2 })) {
-    for (const [kind, noise] of Object.entries({ Cauchy: cauchy, Gaussian: thirdOfSignal })) {
-      await reportMeans(`tucker-quantile, ${name}, ${kind}`, runs, async (seed) => {
+    for (const [kind, noise] of Object.entries(noises)) {
+      await reportMeans(`tucker-quantile, ${name}, ${kind}`, plan, async (seed) => {
         const { truth, path } = shapeDesign(seed, name, 2000, noise, RISING);
         const model = await fit('tucker-quantile', path, { rank });
         const squares = await fit('cp-glm', path, { rank });
@@ -56,9 +70,9 @@ export async function quantile(runs) {
   }
 }
 
-export async function penalized(runs) {
+export async function penalized(plan) {
   for (const options of [{ lambda: 0 }, { penalty: 'lasso' }, { penalty: 'fused' }]) {
-    await reportMeans(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, runs, async (seed) => {
+    await reportMeans(`penalized-tucker-quantile, T, ${options.penalty ?? 'no penalty'}`, plan, async (seed) => {
       const { truth, path } = shapeDesign(seed, 't', 2000, thirdOfSignal, RISING);
       const model = await fit('penalized-tucker-quantile', path, { rank: 3, ...options });
       return { rmse: rmse(model, truth), ...effortOf(model) };
@@ -66,12 +80,12 @@ export async function penalized(runs) {
   }
 }
 
-export async function multi(runs) {
+export async function multi(plan) {
   for (const other of ['t', 'mirroredT', 'triangle']) {
     const truths = [picture('t', 64), picture(other, 64)];
     const noise = Math.hypot(...truths.map(({ values }) => norm(values))) / 5;
     for (const factors of ['shared', 'separate']) {
-      await reportMeans(`multi-tucker-quantile, T and ${other}, ${factors}`, runs, async (seed) => {
+      await reportMeans(`multi-tucker-quantile, T and ${other}, ${factors}`, plan, async (seed) => {
         const random = new Random(seed);
         const path = archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal()));
         const model = await fit('multi-tucker-quantile', path, { rank: 2, factors });
@@ -82,9 +96,9 @@ export async function multi(runs) {
   }
 }
 
-export async function oscar(runs) {
+export async function oscar(plan) {
   for (const name of ['oscar-imobt', 'oscar-sro']) {
-    await reportMeans(`${name}, 50 × 50 × 10 to 5 × 5`, runs, async (seed) => {
+    await reportMeans(`${name}, 50 × 50 × 10 to 5 × 5`, plan, async (seed) => {
       const { draw } = support.orthogonalComponents(new Random(seed), [50, 50, 10], [5, 5], 2, [1, 1]);
       const model = await fit(name, archive(draw(2000)), { rank: 2, blocks: 2 });
       const test = draw(200);
@@ -94,9 +108,9 @@ export async function oscar(runs) {
   }
 }
 
-export async function additive(runs) {
+export async function additive(plan) {
   for (const penalty of ['mcp', 'scad', 'lasso']) {
-    await reportMeans(`sparse-tucker-additive, ${penalty}`, runs, async (seed) => {
+    await reportMeans(`sparse-tucker-additive, ${penalty}`, plan, async (seed) => {
       const path = archive(support.additiveScenario(new Random(seed), 500, 100, 20, 10));
       const model = await fit('sparse-tucker-additive', path, { penalty });
       const found = model.arrays['effect-sizes'].values.subarray(0, 20).filter((size) => size > 0).length;
@@ -108,11 +122,12 @@ export async function additive(runs) {
   }
 }
 
-export async function gibbs(runs) {
+/** One chain, as in the paper. */
+export async function gibbs(plan) {
   for (const scattered of [false, true]) {
-    await reportMeans(`symmetric-response-gibbs, simulation ${1 + scattered}`, runs, async (seed) => {
+    await reportMeans(`symmetric-response-gibbs, simulation ${1 + scattered}`, plan, async (seed) => {
       const planted = support.networks(new Random(seed), 70, 30, { scattered });
-      const model = await fit('symmetric-response-gibbs', archive(planted.arrays), {});
+      const model = await fit('symmetric-response-gibbs', archive(planted.arrays), { chains: 1 });
       return { ...support.networkScores(model, planted), largestRHat: model.largestRHat, seconds: model.seconds };
     });
   }

@@ -1,5 +1,11 @@
+import { rmSync } from 'node:fs';
 import { loadMethod } from '../../dist/src/methods/registry.js';
-import { mean, range, report } from '../decompositions/support.mjs';
+import { archive as write, mean, range, report } from '../decompositions/support.mjs';
+
+const archives = [];
+
+/** A file that lasts to the end of its run: some are 400 MB. */
+export const archive = (arrays) => archives[archives.push(write(arrays)) - 1];
 
 export const evaluate = async (model, path) =>
   (await loadMethod(model.method)).abilities(model).evaluate({ path }, () => {});
@@ -15,10 +21,20 @@ export const effortOf = ({ parameters: { trials = [] }, metrics, iterations, sec
   seconds,
 });
 
-/** The mean of each figure over the seeds 1 to `runs`. */
-export async function reportMeans(title, runs, figuresOf) {
+function withStandardError(values) {
+  const center = mean(values);
+  const error = Math.sqrt(mean(values.map((value) => (value - center) ** 2)) / (values.length - 1));
+  return error > 0 ? `${+center.toPrecision(4)} ± ${+error.toPrecision(2)}` : center;
+}
+
+/** The mean of each figure over the seeds 1 to `runs`, unless the title does not match `only`. */
+export async function reportMeans(title, { runs, only }, figuresOf) {
+  if (!only.test(title)) return;
   const all = [];
-  for (const seed of range(runs)) all.push(await figuresOf(seed));
-  const means = Object.keys(all[0]).map((name) => [name, mean(all.map((figures) => figures[name]))]);
+  for (const seed of range(runs)) {
+    all.push(await figuresOf(seed));
+    for (const path of archives.splice(0)) rmSync(path);
+  }
+  const means = Object.keys(all[0]).map((name) => [name, withStandardError(all.map((figures) => figures[name]))]);
   report(`${title}, mean of ${runs}`, Object.fromEntries(means));
 }
