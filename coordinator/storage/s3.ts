@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import type { BucketItem, Client } from 'minio';
 import { InputError, messageOf } from '../../src/errors.js';
-import { MANIFEST_FILE, MODEL_FORMAT } from '../../src/model/format.js';
+import { arrayFileName, decodeManifest, MANIFEST_FILE, MODEL_FORMAT } from '../../src/model/format.js';
 import { Refusal } from '../refusal.js';
 import type { Bundle } from './bundle.js';
 import { codeOf, mayPass, transportFor, withRetries } from './s3-requests.js';
@@ -31,6 +31,7 @@ interface Address {
  * uploads, and which it leaves in the bucket, unseen and paid for, if it fails.
  */
 const partSize = 5 * 2 ** 30;
+const MAX_MANIFEST_BYTES = 2 ** 26;
 const PARTIAL_CONTENT = 206;
 const ABSENT = ['NotFound', 'NoSuchKey', 'NoSuchBucket'];
 const DENIED = [
@@ -114,8 +115,34 @@ export class S3 {
     }
   }
 
-  /** Refuses a bucket that is not there, and a prefix that holds another program's model.json. */
-  checkModelTarget(address: Address): Promise<void> {
+  /** Refuses a bucket that is not there, and a prefix that holds another program's model.json or is an object's key. */
+  async checkModelTarget(address: Address): Promise<void> {
+    await this.arraysAt(address);
+    await this.ask(address, async () => {
+      // S3 itself would keep both, but a store that is built on folders replaces the object. Keys that are confined to
+      // the prefix may not ask, and then cannot harm it either.
+      const found = await this.client.statObject(address.bucket, address.key).catch((error: unknown) => {
+        if (mayPass(error)) throw error;
+      });
+      if (found?.size) throw new InputError(`${nameOf(address)} is an object, and a model needs a prefix of its own`);
+    });
+  }
+
+  /** The manifest goes last, and its checksums show a reader whether the other files belong to it. */
+  async writeModel(address: Address, model: Bundle, folder: string): Promise<void> {
+    const names = model.files.map(({ name }) => name).filter((name) => name !== MANIFEST_FILE);
+    // Left there, the counts of an earlier plain model would be published with a private one.
+    for (const name of (await this.arraysAt(address)).filter((name) => !names.includes(name))) {
+      await this.ask(address, () => this.client.removeObject(address.bucket, `${address.key}/${name}`));
+    }
+    for (const name of [...names, MANIFEST_FILE]) {
+      const bytes = await readFile(join(folder, name));
+      await this.ask(address, () => this.client.putObject(address.bucket, `${address.key}/${name}`, bytes));
+    }
+  }
+
+  /** The array files of the model that is under a prefix, if one is. */
+  private arraysAt(address: Address): Promise<string[]> {
     const { bucket, key } = address;
     return this.ask(address, async () => {
       // HeadBucket is not used, since keys that are confined to a prefix may not call it.
@@ -123,21 +150,18 @@ export class S3 {
         if (codeOf(error) === 'NoSuchBucket') throw new InputError(`there is no S3 bucket "${bucket}"`);
         if (!ABSENT.includes(codeOf(error))) throw error;
       });
-      let start = '';
-      for await (const chunk of manifest ?? []) if ((start += String(chunk)).length > 100) break;
-      if (manifest && !start.includes(`"${MODEL_FORMAT}"`)) {
-        throw new InputError(`${nameOf(address)} holds something that is not a model; choose another output`);
+      if (!manifest) return [];
+      const chunks: Buffer[] = [];
+      let bytes = 0;
+      for await (const chunk of manifest as AsyncIterable<Buffer>) {
+        chunks.push(chunk);
+        if ((bytes += chunk.length) > MAX_MANIFEST_BYTES) break;
       }
+      const whole = Buffer.concat(chunks);
+      if (!whole.subarray(0, 100).includes(`"${MODEL_FORMAT}"`))
+        throw new InputError(`${nameOf(address)} holds something that is not a model; choose another output`);
+      return Object.keys(decodeManifest(whole, nameOf(address)).arrays).map(arrayFileName);
     });
-  }
-
-  /** The manifest goes last, and its checksums show a reader whether the other files belong to it. */
-  async writeModel(address: Address, model: Bundle, folder: string): Promise<void> {
-    const names = model.files.map(({ name }) => name).filter((name) => name !== MANIFEST_FILE);
-    for (const name of [...names, MANIFEST_FILE]) {
-      const bytes = await readFile(join(folder, name));
-      await this.ask(address, () => this.client.putObject(address.bucket, `${address.key}/${name}`, bytes));
-    }
   }
 
   private async keysUnder({ bucket, key }: Address, limit: number): Promise<string[]> {

@@ -233,6 +233,20 @@ describe('storage', () => {
     for (const output of ['s3://open/theirs', `file:${root}/parts`]) {
       await expect(client.submit(idle({ output }))).rejects.toMatchObject(refusal(400, /not a model/));
     }
+    await expect(client.submit(idle({ output: 's3://open/theirs/model.json' }))).rejects.toMatchObject(
+      refusal(400, /is an object/),
+    );
+  });
+
+  test('a model that replaces another on S3 leaves none of its arrays, and keeps other files', async () => {
+    const fitTo = async (more) =>
+      client.wait((await client.submit(fitOf('s3://open/data/a b.tns', 1, { output: 's3://open/twice', ...more }))).id);
+    await fitTo({});
+    await s3.putObject('open', 'twice/mine.arrow', 'mine');
+    const { id } = await fitTo({ method: 'hosvd', options: { rank: 1 } });
+    const left = await s3.listObjectsV2('open', 'twice/').toArray();
+    const wanted = [...Object.keys((await client.manifest(id)).arrays), 'mine'].map((name) => `twice/${name}.arrow`);
+    expect(left.map(({ name }) => name).sort()).toEqual([...wanted, 'twice/model.json'].sort());
   });
 });
 
