@@ -40,7 +40,7 @@ export async function legendre() {
     faces,
     range(20).map((person) => faces.labels.indexOf(person - 1)),
   );
-  for (const size of [10, 30])
+  for (const size of [10, 20, 30])
     await besideBaselines('legendre, 20 ORL faces', people, {
       basis: ['marginals', 'grid', 'largest'],
       rank: size,

@@ -69,6 +69,10 @@ export async function fit(name, path, options) {
 
 export const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
+/** Of each figure, over the runs. */
+export const means = (runs) =>
+  Object.fromEntries(Object.keys(runs[0]).map((name) => [name, mean(runs.map((run) => run[name]))]));
+
 export const range = (count) => Array.from({ length: count }, (_, at) => at + 1);
 
 /** In percent, over single runs of k-means. */

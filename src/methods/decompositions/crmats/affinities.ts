@@ -45,7 +45,7 @@ const inversePowers = (sums: Float64Array, power: number): Float64Array =>
   sums.map((total) => (total > 1e-300 ? total ** -power : 0));
 
 /** In many dimensions all distances are nearly alike, and a kernel alone would hardly tell near from far. */
-function pairsOf(distances: Matrix, neighbours: number): Matrix {
+export function pairsOf(distances: Matrix, neighbours: number): Matrix {
   const { rows: n, values: d } = distances;
   // Ties are all kept, so that neither the order of the samples nor rounding decides.
   const reach = Array.from(

@@ -43,7 +43,7 @@ const options = z.strictObject({
   codeLength: singleRank.optional().describe("the length of an image's code (default: the number of clusters)"),
   tripleRank: z.int().min(1).max(32).default(5).describe("the rank of the core's triple product"),
   neighbours: z.int().min(1).max(100).default(5).describe('the nearest images that share an edge with each'),
-  alpha: z.number().min(0).default(1000).describe("how strongly neighbours' codes are drawn together"),
+  alpha: z.number().min(0).default(10).describe("how strongly neighbours' codes are drawn together"),
   shards,
   seed,
   maxIterations: maxIterations(1000),

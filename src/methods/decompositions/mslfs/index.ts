@@ -24,6 +24,7 @@ import {
   requireOrder,
   sampleAbilities,
   SAMPLES,
+  shapeOf,
   shards,
   sizeOf,
   toFactors,
@@ -40,8 +41,16 @@ const USUAL_GAMMA_SHARE = 1e-4;
 
 const options = z.strictObject({
   rank: modeRanks.optional().describe(`the rows and the columns to select (default: ${USUAL_RANK}, or half of them)`),
-  alpha: z.number().min(0).default(1).describe('how strongly similar rows, and similar columns, are rebuilt alike'),
-  beta: z.number().min(0).default(1).describe('weight of the penalty on using many rows and columns'),
+  alpha: z
+    .number()
+    .min(0)
+    .optional()
+    .describe('how strongly similar rows, and similar columns, are rebuilt alike (default: the mean square value)'),
+  beta: z
+    .number()
+    .min(0)
+    .optional()
+    .describe('weight of the penalty on using many rows and columns (default: the mean square value)'),
   gamma: z.number().min(0).optional().describe("weight of orthogonality (default: 1e-4 of the data's sum of squares)"),
   neighbours: z.int().min(1).max(100).default(5).describe('the nearest rows or columns that count as similar to each'),
   sigma: z
@@ -92,7 +101,8 @@ const sumMoments = defineSampleStep(
 
 async function iterate(job: Job<Options, SampleData>, state: State): Promise<Iteration<State>> {
   const { squaredNorm } = job.data;
-  const { alpha, beta, gamma = USUAL_GAMMA_SHARE * squaredNorm, tolerance } = job.options;
+  const meanSquare = squaredNorm / sizeOf(shapeOf(job.data));
+  const { alpha = meanSquare, beta = meanSquare, gamma = USUAL_GAMMA_SHARE * squaredNorm, tolerance } = job.options;
   const weights = { alpha, beta, gamma };
   const sides = [...state.sides];
   let moments!: Moments;

@@ -46,6 +46,15 @@ test.each([0, -0.5])(
   },
 );
 
+test('the unit of the data does not matter', async () => {
+  const { x } = plantedBlock(new Random(6));
+  const fits = [1, 1e-6].map((unit) =>
+    fitLocally(mslfs, npz({ x: { ...x, values: la.scaled(x.values, unit) } }), { rank: 3, maxIterations: 5 }),
+  );
+  const [usual, small] = await Promise.all(fits);
+  expectClose(small.arrays['selector-0'], usual.arrays['selector-0'], 1e-9);
+});
+
 test('the signed rules become the plain ones as the negative values vanish', async () => {
   const { x } = plantedBlock(new Random(5));
   const fits = [0, -1e-12].map((value) =>
