@@ -93,7 +93,8 @@ function viewsOf(files: SampleFiles, name: string, needs: SampleNeeds, fitted?: 
   const wanted = fitted?.viewShapes.length ?? (needs.views ? files.arrays.length : 1);
   if (files.arrays.length !== wanted) {
     const form = wanted === 1 ? 'one array x, with the samples first' : `${wanted} views, x1 to x${wanted}`;
-    throw new InputError(`${name} has ${files.arrays.length} arrays of samples; it must have ${form}`);
+    const found = files.arrays.length === 1 ? 'one array' : `${files.arrays.length} arrays`;
+    throw new InputError(`${name} has ${found} of samples; it must have ${form}`);
   }
   return files.arrays.map((array, view) => {
     const expected = fitted?.viewShapes[view];

@@ -5,7 +5,7 @@ import { completionAbilities } from '../../model/completion/abilities.js';
 import { toFactorization } from '../../model/completion/factorization.js';
 import type { Abilities, Learnt, Metrics, ModelData } from '../../model/model.js';
 import type { Multilinear } from '../completion/multilinear.js';
-import { unitsOf } from '../completion/problem.js';
+import { unitsOf, type CompletionJob } from '../completion/problem.js';
 import { finishRows } from '../completion/result.js';
 import type { Fit } from '../completion/sweep.js';
 import { weightOf } from './criterion.js';
@@ -25,6 +25,24 @@ function movedTo({ fit: { model: old, beliefs }, progress }: Start, model: Multi
   return { model, beliefs: { ...beliefs!, noise, modes } };
 }
 
+/**
+ * Outliers on one side drag the mean, and the biases make up for it. A new label has no bias, so their common level
+ * moves into the mean. Predictions for known labels stay as they are.
+ */
+function recentered(job: CompletionJob, model: Multilinear): { job: CompletionJob; model: Multilinear } {
+  const { modes, entries, values } = job.data;
+  let { mean } = values;
+  const factors = model.ranks.map((rank, mode) => {
+    const [{ counts }, factor] = [modes[mode], model.factors[mode].slice()];
+    const biasAt = (row: number): number => row * (rank + 1) + rank;
+    const level = counts.reduce((total, count, row) => total + count * factor[biasAt(row)], 0) / entries;
+    for (const row of counts.keys()) factor[biasAt(row)] -= level;
+    mean += unitsOf(job).scale * level;
+    return factor;
+  });
+  return { job: { ...job, data: { ...job.data, values: { ...values, mean } } }, model: { ...model, factors } };
+}
+
 export async function robustResult(
   problem: Problem,
   start: Start,
@@ -37,7 +55,11 @@ export async function robustResult(
     job.notify(
       'the noise scale is at its floor, so it is only an upper bound; a larger --max-tau finds smaller outliers',
     );
-  const learnt = await finishRows(job, { fit: movedTo(start, model, scale), progress: start.progress });
+  const centered = recentered(job, model);
+  const learnt = await finishRows(centered.job, {
+    fit: movedTo(start, centered.model, scale),
+    progress: start.progress,
+  });
   const inliers = within(await tally(problem, model, 'all'), OUTLIER_DISTANCE * noise);
   const metrics = {
     ...learnt.metrics,

@@ -107,6 +107,19 @@ it('does not absorb outliers at three times the true rank', async () => {
   expect(relativeError(completed(model), truth)).toBeLessThan(0.05);
 });
 
+it('turns to the plain start when nearly half of the cells are outliers, and resumes on that course', async () => {
+  const random = new Random(1);
+  const truth = truncatedGaussian(random, [14, 14, 14], 6);
+  const path = writeNpy(scratch('.npy'), spoiled(random, truth, 0.45));
+  let resume;
+  const onIteration = (checkpoint) => void (checkpoint.state.plain && !checkpoint.done && (resume = checkpoint));
+  const model = await fitLocally(tuckerL2e, path, { rank: 6 }, { onIteration });
+  expect(resume).toBeDefined();
+  expect(relativeError(completed(model), truth)).toBeLessThan(0.1);
+  const resumed = await fitLocally(tuckerL2e, path, { rank: 6 }, { resume: structuredClone(resume) });
+  expect(resumed.arrays).toEqual(model.arrays);
+});
+
 it('fits the amino acids with 10% outliers and 20% missing as if they were clean', async (context) => {
   const array = await openNpy(publicData(context, 'dense/amino-acids.npy'), 'amino acids');
   const all = await array.numbers();
@@ -158,6 +171,14 @@ it.each([-9999, 9.96921e36])('is not misled by a fill value of %d', async (fill)
   const { metrics } = await fitLocally(tuckerL2e, path, { rank: 2 }, { test });
   expect(metrics.testRmse).toBeLessThan(0.12);
   expect(metrics.outlierShare).toBeCloseTo(0.1, 2);
+});
+
+it('keeps outliers that are all too high out of the mean, which new labels get', async () => {
+  const { train: path, test, entries } = withOutliers((value) => value + 8);
+  const { parameters, metrics } = await fitLocally(tuckerL2e, path, { rank: 2, maxIterations: 40 }, { test });
+  const inliers = entries.filter((_, at) => at % 10).map(({ value }) => value);
+  expect(Math.abs(parameters.mean - mean(inliers))).toBeLessThan(0.1);
+  expect(metrics.testRmse).toBeLessThan(0.12);
 });
 
 it('learns a row whose values are all large', async () => {
