@@ -1,6 +1,8 @@
 // The compiler's vector types, at the width of the instruction set being built. They load from any address.
 #pragma once
 #include <cstddef>
+#include <new>
+#include <vector>
 
 constexpr int FLOAT_LANES = LACUNA_VECTOR_BYTES / sizeof(float);
 constexpr int DOUBLE_LANES = LACUNA_VECTOR_BYTES / sizeof(double);
@@ -22,3 +24,20 @@ INLINE Doubles loadWidened(const float* from) {
 }
 
 constexpr size_t roundUp(size_t count, size_t multiple) { return (count + multiple - 1) / multiple * multiple; }
+
+// A vector that straddles two cache lines costs two loads.
+template <class Cell>
+struct LineAllocator {
+  using value_type = Cell;
+  static constexpr std::align_val_t LINE{64};
+  LineAllocator() = default;
+  template <class Other>
+  LineAllocator(const LineAllocator<Other>&) {}
+  Cell* allocate(size_t count) { return static_cast<Cell*>(operator new(count * sizeof(Cell), LINE)); }
+  void deallocate(Cell* cells, size_t) { operator delete(cells, LINE); }
+  bool operator==(const LineAllocator&) const { return true; }
+  bool operator!=(const LineAllocator&) const { return false; }
+};
+
+template <class Cell>
+using Aligned = std::vector<Cell, LineAllocator<Cell>>;

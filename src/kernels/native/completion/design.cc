@@ -41,9 +41,11 @@ DesignWriter::DesignWriter(const Design& design) : design(design), tile(TILE * d
   }
 }
 
-// OTHERS is 0 where the order is known only at run time.
-template <int OTHERS>
-void DesignWriter::writeCp(uint32_t begin, uint32_t end) {
+namespace {
+
+// OTHERS and VECTORS, the vectors in a row, are 0 where they are known only at run time.
+template <int OTHERS, int VECTORS>
+void writeCp(const Design& design, uint32_t begin, uint32_t end, float* z) {
   const int others = OTHERS ? OTHERS : design.others;
   const size_t rank = design.rank, width = rank + 1, stride = design.stride;
   const float offset = design.offset, inverseScale = design.inverseScale, biasWeight = design.biasWeight;
@@ -52,12 +54,12 @@ void DesignWriter::writeCp(uint32_t begin, uint32_t end) {
   const uint32_t* indices[MAX_ORDER];
   const float *factors[MAX_ORDER], *rows[MAX_ORDER];
   for (int other = 0; other < others; other++) indices[other] = design.indices[other], factors[other] = design.factors[other];
-  float* z = tile.data();
+  const size_t columns = VECTORS ? VECTORS * FLOAT_LANES : rank;
   for (uint32_t entry = begin; entry < end; entry++, z += stride) {
     // The longest mode comes last, and is the one that misses the cache.
     const float* ahead = factors[others - 1] + indices[others - 1][std::min(entry + 16, last)] * width;
     __builtin_prefetch(ahead);
-    __builtin_prefetch(ahead + rank / 2);
+    if (VECTORS == 0 || VECTORS * FLOAT_LANES > 16) __builtin_prefetch(ahead + rank / 2);
     __builtin_prefetch(ahead + rank);
     float y = (values[entry] - offset) * inverseScale;
 #pragma GCC unroll 3
@@ -65,7 +67,8 @@ void DesignWriter::writeCp(uint32_t begin, uint32_t end) {
       rows[other] = factors[other] + indices[other][entry] * width;
       y -= rows[other][rank];
     }
-    for (size_t column = 0; column < rank; column += FLOAT_LANES) {
+#pragma GCC unroll 4
+    for (size_t column = 0; column < columns; column += FLOAT_LANES) {
       Floats product = load(rows[0] + column);
 #pragma GCC unroll 3
       for (int other = 1; other < others; other++) product *= load(rows[other] + column);
@@ -76,7 +79,12 @@ void DesignWriter::writeCp(uint32_t begin, uint32_t end) {
   }
 }
 
-namespace {
+template <int OTHERS>
+void writeCpOfOrder(const Design& design, uint32_t begin, uint32_t end, float* z) {
+  constexpr decltype(&writeCp<0, 0>) BY_VECTORS[] = {writeCp<OTHERS, 0>, writeCp<OTHERS, 1>, writeCp<OTHERS, 2>, writeCp<OTHERS, 3>, writeCp<OTHERS, 4>};
+  const size_t vectors = (design.rank + FLOAT_LANES - 1) / FLOAT_LANES;
+  BY_VECTORS[vectors <= 4 ? vectors : 0](design, begin, end, z);
+}
 
 template <int VECTORS>
 INLINE void combine(const float* weights, size_t count, const float* slices, size_t size, float* out) {
@@ -127,10 +135,10 @@ void DesignWriter::writeTucker(uint32_t begin, uint32_t end) {
 
 float* DesignWriter::write(uint32_t begin, uint32_t end) {
   if (design.core) writeTucker(begin, end);
-  else if (design.others == 1) writeCp<1>(begin, end);
-  else if (design.others == 2) writeCp<2>(begin, end);
-  else if (design.others == 3) writeCp<3>(begin, end);
-  else writeCp<0>(begin, end);
+  else if (design.others == 1) writeCpOfOrder<1>(design, begin, end, tile.data());
+  else if (design.others == 2) writeCpOfOrder<2>(design, begin, end, tile.data());
+  else if (design.others == 3) writeCpOfOrder<3>(design, begin, end, tile.data());
+  else writeCp<0, 0>(design, begin, end, tile.data());
   return tile.data();
 }
 

@@ -60,13 +60,11 @@ class DesignWriter {
   float* write(uint32_t begin, uint32_t end);
 
  private:
-  template <int OTHERS>
-  void writeCp(uint32_t begin, uint32_t end);
   void writeTucker(uint32_t begin, uint32_t end);
   const Design& design;
-  std::vector<float> tile;
+  Aligned<float> tile;
   // The core contracted with the rows `contracted` of the first 1, 2, ... other modes.
-  std::vector<float> partial[MAX_ORDER];
+  Aligned<float> partial[MAX_ORDER];
   size_t partialSize[MAX_ORDER];
   int64_t contracted[MAX_ORDER];
 };

@@ -12,63 +12,88 @@ INLINE void sumBlock(const float* z, size_t count, size_t stride, size_t firstRo
   const float* columnPart = z + firstColumn;
   for (size_t entry = 0; entry < count; entry++, rowPart += stride, columnPart += stride) {
     Floats columns[VECTORS];
-#pragma GCC unroll 3
+#pragma GCC unroll 5
     for (int vector = 0; vector < VECTORS; vector++) columns[vector] = load(columnPart + vector * FLOAT_LANES);
 #pragma GCC unroll 8
     for (int row = 0; row < ROWS; row++) {
-#pragma GCC unroll 3
+#pragma GCC unroll 5
       for (int vector = 0; vector < VECTORS; vector++) sums[row][vector] += rowPart[row] * columns[vector];
     }
   }
 #pragma GCC unroll 8
   for (int row = 0; row < ROWS; row++) {
-#pragma GCC unroll 3
+#pragma GCC unroll 5
     for (int vector = 0; vector < VECTORS; vector++) {
       store(square + (firstRow + row) * stride + firstColumn + vector * FLOAT_LANES, sums[row][vector]);
     }
   }
 }
 
+template <int ROWS>
+INLINE void sumBand(const float* z, size_t count, size_t stride, size_t row, float* out) {
+  size_t vectors = (row + ROWS + FLOAT_LANES - 1) / FLOAT_LANES, column = 0;
+  if constexpr (ROWS == 2) {
+    for (; vectors >= 5; vectors -= 5, column += 5 * FLOAT_LANES) sumBlock<2, 5>(z, count, stride, row, column, out);
+  }
+  for (; vectors == 3 || vectors > 4; vectors -= 3, column += 3 * FLOAT_LANES) sumBlock<ROWS, 3>(z, count, stride, row, column, out);
+  for (; vectors >= 2; vectors -= 2, column += 2 * FLOAT_LANES) sumBlock<ROWS, 2>(z, count, stride, row, column, out);
+  if (vectors == 1) sumBlock<ROWS, 1>(z, count, stride, row, column, out);
+}
+
 }  // namespace
 
 GramSummer::GramSummer(const Design& design)
-    : writer(design), size(design.rank + 2), stride(design.stride), square(stride * stride) {
+    : design(design), writer(design), size(design.rank + 2), stride(design.stride), squares(DOUBLE_LANES * stride * stride) {
   places.reserve(triangle(size));
   for (size_t row = 0; row < size; row++) {
     for (size_t column = 0; column <= row; column++) places.push_back(uint32_t(row * stride + column));
   }
 }
 
-void GramSummer::sumTile(uint32_t begin, uint32_t end) {
+void GramSummer::sumTile(uint32_t begin, uint32_t end, float* square) {
   const float* z = writer.write(begin, end);
   const size_t count = end - begin;
-  float* out = square.data();
   for (size_t row = 0; row < size; row += 4) {
     if (row + 8 <= FLOAT_LANES && row + 4 < size) {
-      sumBlock<8, 1>(z, count, stride, row, 0, out);
+      sumBlock<8, 1>(z, count, stride, row, 0, square);
       row += 4;
-      continue;
+    } else if (row + 2 >= size) {
+      sumBand<2>(z, count, stride, row, square);
+    } else {
+      sumBand<4>(z, count, stride, row, square);
     }
-    size_t vectors = (row + 4 + FLOAT_LANES - 1) / FLOAT_LANES, column = 0;
-    for (; vectors == 3 || vectors > 4; vectors -= 3, column += 3 * FLOAT_LANES) sumBlock<4, 3>(z, count, stride, row, column, out);
-    for (; vectors >= 2; vectors -= 2, column += 2 * FLOAT_LANES) sumBlock<4, 2>(z, count, stride, row, column, out);
-    if (vectors == 1) sumBlock<4, 1>(z, count, stride, row, column, out);
+  }
+}
+
+// Filling the lanes one at a time would pass through the whole output for each.
+void GramSummer::sumShortRows(size_t firstRow, int lanes, double* out) {
+  const size_t spacing = stride * stride;
+  for (int lane = 0; lane < lanes; lane++) {
+    const uint32_t begin = design.starts[firstRow + lane], end = design.ends[firstRow + lane];
+    if (end - begin <= TILE) sumTile(begin, end, &squares[lane * spacing]);
+  }
+  for (const uint32_t place : places) {
+    HalfFloats cells;
+#pragma GCC unroll 8
+    for (int lane = 0; lane < DOUBLE_LANES; lane++) cells[lane] = squares[lane * spacing + place];
+    store(out, __builtin_convertvector(cells, Doubles));
+    out += DOUBLE_LANES;
   }
 }
 
 void GramSummer::sum(uint32_t begin, uint32_t end, double* out, size_t spacing) {
   const size_t cells = places.size();
   const uint32_t* place = places.data();
+  float* square = squares.data();
   if (end - begin <= TILE) {
-    sumTile(begin, end);
-    const float* from = square.data();
+    sumTile(begin, end, square);
 #pragma GCC unroll 4
-    for (size_t cell = 0; cell < cells; cell++) out[cell * spacing] = from[place[cell]];
+    for (size_t cell = 0; cell < cells; cell++) out[cell * spacing] = square[place[cell]];
     return;
   }
   total.assign(size * stride, 0);
   for (; begin < end; begin += TILE) {
-    sumTile(begin, std::min(begin + TILE, end));
+    sumTile(begin, std::min(begin + TILE, end), square);
     for (size_t row = 0; row < size; row++) {
       for (size_t cell = row * stride; cell <= row * stride + row; cell += DOUBLE_LANES) {
         store(&total[cell], load(&total[cell]) + loadWidened(&square[cell]));

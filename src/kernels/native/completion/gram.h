@@ -11,14 +11,18 @@ class GramSummer {
   explicit GramSummer(const Design& design);
   // Writes cell c of the sum over the entries to out[c · spacing].
   void sum(uint32_t begin, uint32_t end, double* out, size_t spacing);
+  // The sums of consecutive rows, one in each lane. The lane of a row longer than TILE is left to the caller.
+  void sumShortRows(size_t firstRow, int lanes, double* out);
 
  private:
-  void sumTile(uint32_t begin, uint32_t end);
+  void sumTile(uint32_t begin, uint32_t end, float* square);
+  const Design& design;
   DesignWriter writer;
   size_t size, stride;
-  std::vector<float> square;
-  std::vector<double> total;
-  // Where each cell of the triangle lies in `square`.
+  // One for each lane.
+  Aligned<float> squares;
+  Aligned<double> total;
+  // Where each cell of the triangle lies in a square.
   std::vector<uint32_t> places;
 };
 

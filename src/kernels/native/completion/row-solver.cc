@@ -217,7 +217,7 @@ void RowSolver::addTotals(double* out) {
 
 namespace {
 
-// `summer` makes a task's function that writes the Gram matrix of a row.
+// `summer` makes a task's function that writes the Gram matrices of consecutive rows, one in each lane.
 template <class Summer>
 void solveRuns(const RowProblem& problem, const std::vector<uint32_t>& cuts, const Summer& summer) {
   const size_t length = problem.wantsMoments ? totalsLength(problem.width) : 3, runs = cuts.size() - 1;
@@ -228,7 +228,7 @@ void solveRuns(const RowProblem& problem, const std::vector<uint32_t>& cuts, con
     auto sum = summer();
     for (size_t row = cuts[run]; row < cuts[run + 1]; row += DOUBLE_LANES) {
       const int lanes = int(std::min<size_t>(DOUBLE_LANES, cuts[run + 1] - row));
-      for (int lane = 0; lane < lanes; lane++) sum(row + lane, solver.gramOf(lane));
+      sum(row, lanes, solver.grams());
       solver.solve(row, lanes);
     }
     solver.addTotals(&totals[run * length]);
@@ -253,9 +253,12 @@ KERNEL(fitRows) {
   const size_t rowCost = problem.width;
   const size_t cost = std::max<size_t>(6000, (design.values.size + design.rows * rowCost) / 64);
   solveRuns(problem, cutRows(design, cost, rowCost, DOUBLE_LANES), [&] {
-    return [&, summer = GramSummer(design)](size_t row, double* lane) mutable {
-      if (longRows.of(row)) copyToLane(longRows.of(row), cells, lane);
-      else summer.sum(design.starts[row], design.ends[row], lane, DOUBLE_LANES);
+    return [&, summer = GramSummer(design)](size_t firstRow, int lanes, double* out) mutable {
+      summer.sumShortRows(firstRow, lanes, out);
+      for (size_t row = firstRow; row < firstRow + lanes; row++, out++) {
+        if (longRows.of(row)) copyToLane(longRows.of(row), cells, out);
+        else if (design.ends[row] - design.starts[row] > TILE) summer.sum(design.starts[row], design.ends[row], out, DOUBLE_LANES);
+      }
     };
   });
   return 0;
@@ -266,7 +269,9 @@ KERNEL(solveGrams) {
   const size_t cells = triangle(problem.width + 1);
   const auto grams = args.array<double>("grams", problem.rows * cells);
   solveRuns(problem, {0, uint32_t(problem.rows)}, [&] {
-    return [&](size_t row, double* lane) { copyToLane(&grams[row * cells], cells, lane); };
+    return [&](size_t firstRow, int lanes, double* out) {
+      for (int lane = 0; lane < lanes; lane++) copyToLane(&grams[(firstRow + lane) * cells], cells, out + lane);
+    };
   });
   return 0;
 }

@@ -17,23 +17,20 @@ struct RowProblem {
 // A run of vectors. The vector types' attributes do not survive as template arguments, hence the doubles underneath.
 class LaneArray {
  public:
-  explicit LaneArray(size_t size) : cells(size * DOUBLE_LANES + 8) {
-    first = reinterpret_cast<Doubles*>(roundUp(reinterpret_cast<uintptr_t>(cells.data()), 64));
-  }
-  Doubles& operator[](size_t index) { return first[index]; }
-  double* lane(int lane) { return reinterpret_cast<double*>(first) + lane; }
+  explicit LaneArray(size_t size) : cells(size * DOUBLE_LANES) {}
+  Doubles& operator[](size_t index) { return reinterpret_cast<Doubles*>(cells.data())[index]; }
+  double* lane(int lane) { return cells.data() + lane; }
 
  private:
-  std::vector<double> cells;
-  Doubles* first;
+  Aligned<double> cells;
 };
 
 // One thread's workspace.
 class RowSolver {
  public:
   explicit RowSolver(const RowProblem& problem);
-  // Where a lane's Gram matrix goes, with a spacing of DOUBLE_LANES.
-  double* gramOf(int lane) { return gram.lane(lane); }
+  // Where the Gram matrices go, their cells interleaved.
+  double* grams() { return gram.lane(0); }
   void solve(size_t firstRow, int lanes);
   // Adds what was summed over all rows solved so far.
   void addTotals(double* out);
