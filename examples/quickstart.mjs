@@ -12,7 +12,7 @@ const hidden = rows.filter((_, position) => position % 5 === 4);
 const known = rows.filter((_, position) => position % 5 !== 4);
 
 console.log(`Fitting VEST on ${known.length} unemployment rates with two workers; ${hidden.length} more are hidden.\n`);
-const model = await fit(known, { method: 'vest', rank: 4, workers: 2 });
+const model = await fit(known, { value: 'rate', method: 'vest', rank: 4, workers: 2 });
 const scores = await model.evaluate(hidden);
 
 console.log(`Tensor         ${model.shape.map((length, mode) => `${length} ${model.modes[mode]}`).join(' × ')}`);
