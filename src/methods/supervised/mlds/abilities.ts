@@ -28,6 +28,7 @@ export function mldsAbilities(model: ModelData): Abilities {
   const loadings = learntMatrices(model, 'factor');
   const baseline = learntMatrix(model, 'baseline');
   const { rows: season, columns: cells } = baseline;
+  const noiseShares = learntTensor(model, 'noise-shares').values;
   const [end] = model.shape!;
   const next = { mean: learntTensor(model, 'next-state').values, covariance: learntMatrix(model, 'next-covariance') };
   const ranks = loadings.map(({ columns }) => columns);
@@ -102,8 +103,8 @@ export function mldsAbilities(model: ModelData): Abilities {
     const spreads = loaded(transpose(cholesky(covariance)));
     // The baseline has taken up some of the noise of the steps that it came from, and adds as much to a new one.
     const inflation = (end + season) / (end - season);
-    const deviations = columnSums(hadamard(spreads, spreads)).map((variance) =>
-      Math.sqrt(inflation * (variance + noiseVariance)),
+    const deviations = columnSums(hadamard(spreads, spreads)).map((variance, cell) =>
+      Math.sqrt(inflation * (variance + noiseVariance * noiseShares[cell])),
     );
     return [-reach, reach].map((side) => addScaled(values.slice(), side, deviations));
   }

@@ -17,7 +17,7 @@ import { begin, filterSeries, improve, type Fit } from './em.js';
 import { filter, kroneckerOf, smooth } from './kalman.js';
 import { options, type MldsJob, type Options } from './options.js';
 import { candidateSeasons } from './seasons.js';
-import { endOfSeries, projectSeries, seriesOf, seriesSteps, shortFrames, type Series } from './series.js';
+import { endOfSeries, noiseShares, projectSeries, seriesOf, seriesSteps, shortFrames, type Series } from './series.js';
 
 const LARGEST_STATE = 400;
 const LARGEST_CHOSEN_STATE = 100;
@@ -74,6 +74,7 @@ async function finish(job: MldsJob, setting: Setting, fit: Fit): Promise<Learnt<
   const { transitions, loadings, stateVariance, noiseVariance } = fit;
   const series = await seriesAt(job, setting);
   const filtered = await filterSeries(job, series, fit);
+  const { states } = smooth(fit, filtered);
   const [next, ranks] = [filtered.before[count], ranksOf(job, setting)];
   const parameterCount = sum([...transitions, ...loadings].map(({ values }) => values.length));
   return {
@@ -83,7 +84,8 @@ async function finish(job: MldsJob, setting: Setting, fit: Fit): Promise<Learnt<
       ...matrixArrays(transitions, 'transition'),
       baseline: { shape: [series.season, ...shape], values: series.baseline.values },
       last: { shape, values: await endOfSeries(job) },
-      states: { shape: [count, ...ranks], values: smooth(fit, filtered).states.values },
+      states: { shape: [count, ...ranks], values: states.values },
+      'noise-shares': { shape, values: await noiseShares(job, series, loadings, states) },
       'next-state': { shape: ranks, values: next.mean },
       'next-covariance': matrixArray(next.covariance),
     },

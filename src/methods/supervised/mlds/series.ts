@@ -1,18 +1,28 @@
 // The passes over a series. Workers hold stretches of time, and see them as departures from a baseline, which has a row
 // for each phase of the season.
 import { squaredRowNorms } from '../../../learning/neighbours.js';
-import { matrix, rowOf, sliceColumns, sliceRows, stackRows, type Matrix } from '../../../linalg/matrix.js';
+import {
+  columnSums,
+  hadamard,
+  matrix,
+  rowOf,
+  sliceColumns,
+  sliceRows,
+  stackRows,
+  subtract,
+  type Matrix,
+} from '../../../linalg/matrix.js';
 import { transposeTimes } from '../../../linalg/products.js';
 import { symmetricEigen } from '../../../linalg/spectral.js';
 import { addScaled, sum } from '../../../linalg/vector.js';
 import { defineSampleStep, SAMPLES, type SampleShard } from '../../../samples/shards.js';
-import { asRows, sizeOf, sliceBatch, type Batch } from '../../../tensor/dense.js';
-import { modeGram, project } from '../../../tensor/mode-products.js';
+import { asRows, batch, sizeOf, sliceBatch, type Batch } from '../../../tensor/dense.js';
+import { expand, modeGram, project } from '../../../tensor/mode-products.js';
 import type { Factors } from '../../method.js';
 import type { Blocks } from '../forms.js';
 import { perJob, perShard } from '../jobs.js';
 import { clamp } from '../losses.js';
-import { quantileOf } from '../statistics.js';
+import { meanOf, quantileOf } from '../statistics.js';
 import type { MldsJob } from './options.js';
 import { innerSeason } from './seasons.js';
 
@@ -80,9 +90,20 @@ const sumCross = defineSampleStep('sum-cross', (samples, factors, size: number) 
   return transposeTimes(own, asRows(departures(samples, factors)));
 });
 
+const sumResiduals = defineSampleStep('sum-residuals', (samples, factors, loadings: Blocks) => {
+  const { first, x } = samples;
+  const ranks = loadings.map(({ columns }) => columns);
+  const states = (factors.states as Float64Array).subarray(first * sizeOf(ranks), (first + x.count) * sizeOf(ranks));
+  const residuals = subtract(
+    asRows(departures(samples, factors)),
+    asRows(expand(batch(x.count, ranks, states), loadings)),
+  );
+  return columnSums(hadamard(residuals, residuals));
+});
+
 const lastFrame = defineSampleStep('last-frame', ({ x }) => rowOf(asRows(x), x.count - 1).slice());
 
-export const seriesSteps = [sumPhases, frameSquares, sumGrams, projectFrames, sumCross, lastFrame];
+export const seriesSteps = [sumPhases, frameSquares, sumGrams, projectFrames, sumCross, sumResiduals, lastFrame];
 
 const roundWith = <Args>(baseline: Matrix, args: Args) => ({
   group: SAMPLES,
@@ -155,6 +176,19 @@ export function crossWithSeries(job: MldsJob, { baseline }: Series, states: Matr
     factors: { baseline: baseline.values, states: padded.values },
     args: states.columns,
   });
+}
+
+/** Each cell's part of the noise, with a mean of 1. A step's worth of the mean is mixed in, so that none is zero. */
+export async function noiseShares(
+  job: MldsJob,
+  { baseline, count }: Series,
+  loadings: Blocks,
+  states: Matrix,
+): Promise<Float64Array> {
+  const factors = { baseline: baseline.values, states: states.values };
+  const squares = await job.sum(sumResiduals, { group: SAMPLES, factors, args: loadings });
+  const usual = meanOf(squares);
+  return squares.map((own) => (usual > 0 ? (1 + (count * own) / usual) / (1 + count) : 1));
 }
 
 export async function endOfSeries(job: MldsJob): Promise<Float64Array> {

@@ -109,6 +109,20 @@ it('keeps a forecast from swelling on its way to zero', async () => {
   expect(await stretchOf(true)).toBeLessThan(1 + 1e-9);
 });
 
+it('gives a quiet cell a narrower interval than a noisy one', async () => {
+  const random = new Random(1);
+  const x = la.matrixOf(
+    300,
+    3,
+    (time, cell) => [20 * Math.sin(time / 20), 0.3 * random.normal(), 2 * random.normal()][cell],
+  );
+  const model = await fit('mlds', { x }, { rank: 1, season: 1, maxIterations: 10 });
+  const [{ columns }] = model.forecast({ horizon: 1, interval: 0.95 });
+  const [, quiet, noisy] = columns.at(-2).map((upper, cell) => (upper - columns.at(-3)[cell]) / (2 * 1.96));
+  expect(quiet).toBeCloseTo(0.3, 1);
+  expect(noisy).toBeCloseTo(2, 0);
+});
+
 describe('a season', () => {
   const random = new Random(1);
   const cycle = normalMatrix(random, 5, 12);
