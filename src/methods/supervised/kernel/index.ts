@@ -149,11 +149,13 @@ const kernelMachine = (own: Pick<KernelMachine, 'name' | 'summary' | 'example' |
       const ranks = RANKS.filter(
         (rank) => rank <= largestCpRank(shape) && !excess(shape, count, rank, options.combine !== undefined),
       );
+      // A train needs more rank than a sample's own factors do, since all samples share its first cores.
+      const start = Math.min(RANKS.indexOf(options.combine ? 6 : 2), ranks.length - 1);
       const isLinear = [options.kernel].flat().every((name) => name === 'linear');
       return {
         cost: options.cost ? undefined : geometricAxis(4, 4, -3, 3),
         bandwidth: options.bandwidth || isLinear ? undefined : geometricAxis(1, 2, -3, 3),
-        rank: options.rank ? undefined : { values: ranks, start: Math.min(1, ranks.length - 1) },
+        rank: options.rank ? undefined : { values: ranks, start, strides: [1, 2] },
       };
     },
     score: validate,
