@@ -185,6 +185,8 @@ export async function openSamples(
     throw new InputError(`the targets of ${y.name} have the shape ${shapes}`);
   }
   const covariates = needs.covariates ? await openCovariates(files, name, count, fitted?.covariates) : undefined;
+  if (!fitted && needs.targets && !needs.covariates && !source.covariates && (await files.covariates(count)))
+    notify(`${name} has an array "covariates", which this method does not use`);
 
   const classes = [...new Set(texts)].sort(compareLabels);
   const positions = new Map(classes.map((text, position) => [text, position]));

@@ -9,7 +9,7 @@ import type { SampleParameters } from '../../samples/abilities.js';
 import { learntTensor } from '../../samples/matrices.js';
 import type { SampleInputs } from '../../samples/read.js';
 import { pictureSections } from '../../samples/sections.js';
-import { asRows, batch, indexOf, sampleOf, sizeOf, type Tensor } from '../../tensor/dense.js';
+import { asRows, batch, indexOf, sampleOf, type Tensor } from '../../tensor/dense.js';
 import type { Blocks, Form } from './forms.js';
 import { range, trialSections } from './search.js';
 
@@ -67,7 +67,8 @@ export function linearScores(model: ModelData): (samples: SampleInputs) => Matri
 export function tensorSection(title: string, { shape, values }: Tensor): Section {
   if (shape.length === 1) return { kind: 'curves', title, xLabel: 'cell', series: [{ name: title, values }] };
   const note = shape.length > 2 ? 'Rows are the first mode; the other modes run along the columns.' : undefined;
-  return { kind: 'heat map', title, note, rows: shape[0], columns: sizeOf(shape.slice(1)), values };
+  const [rows] = shape;
+  return { kind: 'heat map', title, note, rows, columns: values.length / rows, values, rowLabels: range(rows) };
 }
 
 function largestCells(title: string, { shape, values }: Tensor): Section {

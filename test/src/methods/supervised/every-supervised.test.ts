@@ -9,7 +9,7 @@ import { Random } from '../../../../src/random.js';
 import { tensorOf } from '../../../../src/samples/index.js';
 import { cases } from '../../../cases/supervised.js';
 import { temporaryFolder } from '../../../support/files.js';
-import { fitLocally } from '../../../support/local.js';
+import { fitLocally, localJob } from '../../../support/local.js';
 import { answerOf, normalBatch, plantedClasses } from '../../../support/samples.js';
 import { expectSameOnShards } from '../decompositions/support.js';
 import { fitter } from './support.js';
@@ -63,6 +63,13 @@ describe.each(methods)('$name', (method) => {
 });
 
 const [x, y] = [normalBatch(random, 6, [4, 3]), [0, 1, 0, 1, 0, 1]];
+
+it('says when it leaves the covariates of an archive out', async () => {
+  const path = archive({ x, y, covariates: tensorOf([6, 1], () => 1) });
+  const notesOf = async (name) => (await localJob(await loadMethod(name), path)).notes;
+  expect(await notesOf('cp-stm')).toEqual([expect.stringContaining('"covariates"')]);
+  expect(await notesOf('dct-svm')).toEqual([]);
+});
 
 it.each(
   [
