@@ -6,18 +6,18 @@ import { archive, effortOf, evaluate, reportMeans } from './support.mjs';
 const { cauchy, linearSamples, picture, relativeError } = support;
 
 /** The 64 × 64 design of the CP and quantile papers. */
-function shapeDesign(seed, name, count, noise, effects = [1, 1, 1, 1, 1]) {
+export function shapeDesign(seed, name, count, noise, effects = [1, 1, 1, 1, 1]) {
   const [random, truth] = [new Random(seed), picture(name, 64)];
   const arrays = linearSamples(random, count, truth, (score) => score + noise(random, truth), effects);
   return { truth, path: archive(arrays) };
 }
 
-const unitNoise = (random) => random.normal();
-const RISING = [1, 2, 3, 4, 5];
+export const unitNoise = (random) => random.normal();
+export const RISING = [1, 2, 3, 4, 5];
 
 /** A third of the signal's deviation. */
 const thirdOf = ({ values }) => Math.hypot(norm(values), ...RISING) / 3;
-const thirdOfSignal = (random, truth) => random.normal() * thirdOf(truth);
+export const thirdOfSignal = (random, truth) => random.normal() * thirdOf(truth);
 
 const rmse = ({ arrays }, { values }) => Math.sqrt(squaredDistance(arrays.coefficients.values, values) / values.length);
 
@@ -80,14 +80,18 @@ export async function penalized(plan) {
   }
 }
 
+/** A T and another shape, at a signal-to-noise ratio of 5. */
+export function twoShapes(seed, other) {
+  const [random, truths] = [new Random(seed), [picture('t', 64), picture(other, 64)]];
+  const noise = Math.hypot(...truths.map(({ values }) => norm(values))) / 5;
+  return { truths, path: archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal())) };
+}
+
 export async function multi(plan) {
   for (const other of ['t', 'mirroredT', 'triangle']) {
-    const truths = [picture('t', 64), picture(other, 64)];
-    const noise = Math.hypot(...truths.map(({ values }) => norm(values))) / 5;
     for (const factors of ['shared', 'separate']) {
       await reportMeans(`multi-tucker-quantile, T and ${other}, ${factors}`, plan, async (seed) => {
-        const random = new Random(seed);
-        const path = archive(linearSamples(random, 1000, truths, (score) => score + noise * random.normal()));
+        const { truths, path } = twoShapes(seed, other);
         const model = await fit('multi-tucker-quantile', path, { rank: 2, factors });
         const errorOf = (view) => relativeError(model.arrays[`x${view + 1}-coefficients`], truths[view]);
         return { first: errorOf(0), second: errorOf(1), ...effortOf(model) };
