@@ -21,16 +21,6 @@ export function placePiece(round: Round<unknown>, piece: Piece): void {
   filledBy(round).forEach((array, layer) => array.set(layers[layer], piece.offset));
 }
 
-/** Moves a result's piece into the round's array, and returns the piece if there was one. */
-export function takePiece(round: Round<unknown>, result: unknown): Piece | undefined {
-  if (!round.into) return undefined;
-  const holder = result as { piece?: Piece };
-  const { piece } = holder;
-  if (piece) placePiece(round, piece);
-  delete holder.piece;
-  return piece;
-}
-
 export function createShard({ meta, columns }: Block, index: number): Shard<never, never> {
   const derived = new Map<string, unknown>();
   return {

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createJob } from '../../src/methods/job.js';
 import { parseOptions } from '../../src/methods/options.js';
-import { argsOf, createShard, partitionsOf, takePiece } from '../../src/methods/round.js';
+import { argsOf, createShard, partitionsOf, placePiece } from '../../src/methods/round.js';
 import { train } from '../../src/methods/train.js';
 import { newSecret, Vault } from '../../src/privacy/vault.js';
 
@@ -28,7 +28,10 @@ function localExecutor(method, groups, { forgetful = false } = {}) {
         if (forgetful || !shards.has(block)) shards.set(block, createShard(block, partition));
         const args = structuredClone(argsOf(round, partition));
         const result = structuredClone(step.run(shards.get(block), round.factors ?? {}, args));
-        takePiece(round, result);
+        if (round.into) {
+          if (result.piece) placePiece(round, result.piece);
+          delete result.piece;
+        }
         receive(result, partition);
       }
     },
