@@ -8,7 +8,9 @@ import { modeGram, project } from '../../../tensor/mode-products.js';
 import type { Blocks } from '../forms.js';
 import type { Layout } from './layout.js';
 
-const ALTERNATIONS = 10;
+const ALTERNATIONS = 12;
+/** The first ones follow a single direction, since a block of several can settle on halves of two equal components. */
+const NARROW_ALTERNATIONS = 4;
 
 /** At random, or else the next cosines of rising frequency, as in the paper. */
 export function drawnColumns(old: Matrix, count: number, random?: Random): Matrix {
@@ -36,7 +38,8 @@ function nextBlocks(
   for (let turn = 0; turn < ALTERNATIONS; turn++) {
     bases.forEach((basis, mode) => {
       if (!growing[mode]) return;
-      strong[mode] = directionsBeside(basis, modeGram(project(covariance, strong, mode), mode), ranks[mode]);
+      const count = turn < NARROW_ALTERNATIONS ? 1 : ranks[mode];
+      strong[mode] = directionsBeside(basis, modeGram(project(covariance, strong, mode), mode), count);
     });
   }
   return bases.map((basis, mode) => {

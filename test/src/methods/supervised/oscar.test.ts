@@ -67,6 +67,12 @@ describe('oscar-imobt', () => {
     expect((await model.score(small)).rmse).toBeCloseTo(model.metrics.trainRmse, 8);
   });
 
+  it.each([2, 3, 4])('tells two components of equal strength apart, seed %d', async (seed) => {
+    const { draw } = orthogonalComponents(new Random(seed), [6, 6, 5], [5, 5], 2, [1, 1]);
+    const model = await fit('oscar-imobt', draw(400), { rank: 2, blocks: 2, starts: 1, tolerance: 1e-3, shards: 1 });
+    expect(model.metrics.trainRmse).toBeLessThan(1.1 * Math.sqrt(0.1));
+  });
+
   it('recovers a planted model', async () => {
     const { draw } = orthogonalComponents(new Random(1), [12, 10, 8], [3, 3], 2, [1, 1]);
     const model = await fit('oscar-imobt', draw(2000), { rank: 2, blocks: 2, starts: 1, tolerance: 1e-3 });
