@@ -30,4 +30,4 @@ export function ranksFor(rank: number | readonly number[], order: number): numbe
 export const parseOptions = <Options extends CommonOptions>(
   { name, options }: Pick<Method<Options>, 'name' | 'options'>,
   given: unknown,
-): Options => checkSettings(options, given, name) as Options;
+): Options => checkSettings(options, given, name);

@@ -37,15 +37,11 @@ export const cap = z.strictObject({
   delta,
   privacyUnit,
   allowSelection: z.boolean().default(false).describe('set half of --delta aside for jobs that use --select-labels'),
-  covers: z
-    .array(z.string().min(1).max(1024))
-    .max(100)
-    .optional()
-    .meta({
-      placeholder: 'PLACE',
-      description:
-        'files or folders that hold its records: paths, or on a cluster file:/PATH and s3://BUCKET/KEY (default: as before)',
-    }),
+  covers: z.array(z.string().min(1).max(1024)).max(100).optional().meta({
+    placeholder: 'PLACE',
+    description:
+      'files or folders that hold its records: paths, or on a cluster file:/PATH and s3://BUCKET/KEY (default: as before)',
+  }),
 });
 
 export const privacyCost = z.object({

@@ -13,7 +13,7 @@ export async function sweep(
   start: readonly Factor[],
   name: number,
   update: (factors: readonly Factor[], mode: number, products: Matrix) => Factor,
-) {
+): Promise<{ factors: Factor[]; agreement: number }> {
   const factors = [...start];
   const lengths = start.map(({ mean }) => mean.rows);
   let products!: Matrix;
