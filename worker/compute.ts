@@ -5,8 +5,8 @@ import { loadMethod } from '../src/methods/registry.js';
 import { Session } from './session.js';
 import { Shards, type BlockSource, type Budget } from './shards.js';
 
-/** What Node and the loaded code take before any data, and the blocks that are passing through. */
-const BASELINE_BYTES = 224 << 20;
+/** Node and the loaded code, the blocks that are passing through, and garbage that awaits collection. */
+const BASELINE_BYTES = 320 << 20;
 /** Enough to outlast any message that is still on its way. */
 const REMEMBERED_JOBS = 10_000;
 
