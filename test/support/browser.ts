@@ -1,11 +1,9 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { findProgram } from '../../scripts/programs.mjs';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 
-const onPath = NAMES.flatMap((name) => (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)));
-const executablePath = process.env.LACUNA_CHROMIUM ?? onPath.find((path) => existsSync(path));
+const executablePath = process.env.LACUNA_CHROMIUM ?? NAMES.map((name) => findProgram(name)).find(Boolean);
 
 /** A page in Chromium, and the errors that it logs. Skips the test, saying why, where there is no browser. */
 export async function openPage(context) {
