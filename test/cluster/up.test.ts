@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
@@ -92,7 +92,16 @@ test('"up" and "submit" give the model and the JSON of "fit", and a restart keep
   await until('nats-server to end', () => isClosed(Number(natsPort)));
 });
 
-test('"up" says how to install nats-server', async () => {
+test('"up" says how to install nats-server', async ({ skip }) => {
+  if (existsSync('/usr/sbin/nats-server')) skip('this machine has one in /usr/sbin, which is found without PATH');
+  const { status, stderr } = await runLacuna(['up', ...dataDir], { env: { PATH: folder } });
+  expect([status, stderr]).toEqual([
+    2,
+    expect.stringMatching(/no nats-server on PATH.\nInstall it.*LACUNA_NATS_SERVER/),
+  ]);
+});
+
+test('"up" refuses a LACUNA_NATS_SERVER that is not one', async () => {
   const { status, stderr } = await runLacuna(['up', ...dataDir], { env: { LACUNA_NATS_SERVER: folder } });
   expect([status, stderr]).toEqual([2, expect.stringMatching(/not a nats-server.\nInstall it.*LACUNA_NATS_SERVER/)]);
 });
