@@ -1,7 +1,7 @@
 // A job's store as a JetStream object store. Each job has its own bucket, so deleting it leaves nothing behind.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { JetStreamApiCodes, JetStreamApiError, jetstreamManager } from '@nats-io/jetstream';
-import { Objm, setSha256Backend, type ObjectInfo, type ObjectResult, type ObjectStore } from '@nats-io/obj';
+import { JetStreamApiCodes, JetStreamApiError, jetstreamManager, type JetStreamClient } from '@nats-io/jetstream';
+import { Objm, setSha256Backend, type ObjectInfo, type ObjectStore } from '@nats-io/obj';
 import type { NatsConnection } from '@nats-io/transport-node';
 import { messageOf } from '../../src/errors.js';
 import { DamagedError, StorageFullError } from '../errors.js';
@@ -37,7 +37,7 @@ async function persist<T>(
   signal: AbortSignal | undefined,
   act: () => Promise<T>,
 ): Promise<T> {
-  for (let since = performance.now(); ; await sleep(RETRY_MILLISECONDS, undefined, { signal })) {
+  for (let since: number | undefined; ; await sleep(RETRY_MILLISECONDS, undefined, { signal })) {
     try {
       return await act();
     } catch (cause) {
@@ -46,7 +46,8 @@ async function persist<T>(
         const remedy = 'free some space, or raise its storage limit';
         throw new StorageFullError(`the disk of NATS JetStream is full (${messageOf(cause)}); ${remedy}`, { cause });
       }
-      if (!(await answers(connection))) since = performance.now();
+      // Counted from the first failure, since a large object may have been under way for longer than that.
+      if (since === undefined || !(await answers(connection))) since = performance.now();
       if (performance.now() - since > REFUSAL_MILLISECONDS) {
         throw new Error(`JetStream is failing (${messageOf(cause)}); check that it is on and has disk space`, {
           cause,
@@ -56,27 +57,33 @@ async function persist<T>(
   }
 }
 
-/** A download would wait for ever on a server that has gone, so each chunk has a deadline. */
-async function download(name: string, { info, data, error }: ObjectResult, patience: number): Promise<Uint8Array> {
-  // The stream reports the same error.
-  error.catch(() => {});
-  const bytes = new Uint8Array(info.size);
-  const reader = data.getReader();
+const chunkSubject = ({ bucket, nuid }: ObjectInfo): string => `$O.${bucket}.C.${nuid}`;
+
+/**
+ * The client's own `get` would wait for ever on a server that has gone. It also leaves its consumer behind for five
+ * minutes, and nats-server 2.15 allows a stream 1,000 of them. The bytes are checked by their seal.
+ */
+async function download(client: JetStreamClient, object: ObjectInfo, patience: number): Promise<Uint8Array> {
+  const bytes = new Uint8Array(object.size);
+  if (bytes.length === 0) return bytes;
+  const filter = { filter_subjects: chunkSubject(object) };
+  const consumer = await client.consumers.getPushConsumer(`OBJ_${object.bucket}`, filter);
+  const chunks = await consumer.consume();
+  const deadline = setTimeout(() => chunks.stop(), patience);
   let filled = 0;
-  const deadline = setTimeout(() => void reader.cancel().catch(() => {}), patience);
   try {
-    for (let chunk; !(chunk = await reader.read()).done; filled += chunk.value.length) {
-      bytes.set(chunk.value, filled);
+    for await (const { data, info } of chunks) {
+      bytes.set(data, filled);
+      filled += data.length;
+      if (filled === bytes.length) return bytes;
+      if (info.pending === 0) break;
       deadline.refresh();
     }
-  } catch (cause) {
-    const corrupt = cause instanceof RangeError || messageOf(cause).includes('corrupt');
-    throw corrupt ? new DamagedError(`the stored ${name} fails its checksum`) : cause;
   } finally {
     clearTimeout(deadline);
+    consumer.delete().catch(() => {});
   }
-  if (filled < bytes.length) throw new Error(`the download of ${name} stalled`);
-  return bytes;
+  throw new Error(`the download of ${object.name} stalled`);
 }
 
 /** An upload must not wait for ever on a server that died under it. One that is only slow has a second a megabyte. */
@@ -98,7 +105,8 @@ export interface NatsStoreOptions {
 
 export function natsStore(connection: NatsConnection, job: string, options: NatsStoreOptions = {}): JobStore {
   const { stallMilliseconds = STALL_MILLISECONDS } = options;
-  const buckets = new Objm(purgingClient(connection));
+  const client = purgingClient(connection);
+  const buckets = new Objm(client);
   const bucketName = BUCKET_PREFIX + job;
   let readable: ObjectStore | undefined;
   let writable: ObjectStore | undefined;
@@ -127,9 +135,10 @@ export function natsStore(connection: NatsConnection, job: string, options: Nats
 
   /** The client purges the chunks of a put that timed out, even if its record was stored, and then waits for them. */
   const unlessTorn =
-    ({ name, nuid, chunks }: ObjectInfo) =>
+    (object: ObjectInfo) =>
     async (error: unknown): Promise<never> => {
-      const subject = `$O.${bucketName}.C.${nuid}`;
+      const { name, nuid, chunks } = object;
+      const subject = chunkSubject(object);
       const { streams } = await jetstreamManager(connection, { checkAPI: false });
       const { state } = await streams.info(STREAM_PREFIX + job, { subjects_filter: subject });
       const torn = (state.subjects?.[subject] ?? 0) < chunks && (await readable?.info(name))?.nuid === nuid;
@@ -139,8 +148,9 @@ export function natsStore(connection: NatsConnection, job: string, options: Nats
   const get: JobStore['get'] = async (name) => {
     try {
       readable ??= await buckets.open(bucketName, false);
-      const object = await readable.get(name);
-      return object ? await download(name, object, stallMilliseconds).catch(unlessTorn(object.info)) : undefined;
+      const object = await readable.info(name);
+      if (!object || object.deleted) return undefined;
+      return await download(client, object, stallMilliseconds).catch(unlessTorn(object));
     } catch (error) {
       if (isMissing(error)) return undefined;
       throw error;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { jetstreamManager } from '@nats-io/jetstream';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { DamagedError, fromFailure, StorageFullError, toFailure } from '../../proto/errors.js';
 import { connectNats } from '../../proto/nats.js';
 import { folderStore } from '../../proto/stores/folder-store.js';
@@ -8,6 +8,7 @@ import { seal, unseal } from '../../proto/stores/job-store.js';
 import { listNatsStores, natsStore, removeNatsStore } from '../../proto/stores/nats-store.js';
 import { temporaryFolder } from '../support/files.js';
 import { startNats } from '../support/nats.js';
+import { until } from '../support/processes.mjs';
 
 const folder = temporaryFolder();
 let server;
@@ -56,6 +57,27 @@ describe('JetStream', () => {
     for (let round = 0; round < 16; round++) await store.put('checkpoint', [new Uint8Array(1_000_000).fill(round)]);
     expect((await store.get('checkpoint')).at(-1)).toBe(15);
     await removeNatsStore(connection, 'rewritten');
+  });
+
+  it('leaves no consumer behind a read, since a server allows a stream only so many', async () => {
+    const store = natsStore(connection, 'read');
+    await store.put('block', [Uint8Array.of(1)]);
+    for (let read = 0; read < 3; read++) expect(await store.get('block')).toEqual(Uint8Array.of(1));
+    const { streams } = await jetstreamManager(connection);
+    const consumers = async () => (await streams.info('OBJ_lacuna-job-read')).state.consumer_count;
+    await until('the consumers to go', async () => (await consumers()) === 0, 10);
+  });
+
+  it('tries again when a transfer fails for the first time after minutes', async () => {
+    const store = natsStore(connection, 'long');
+    const now = performance.now.bind(performance);
+    onTestFinished(() => void vi.restoreAllMocks());
+    vi.spyOn(connection, 'request').mockImplementationOnce(async () => {
+      vi.spyOn(performance, 'now').mockImplementation(() => now() + 300_000);
+      throw new Error('timeout');
+    });
+    await store.put('checkpoint', [Uint8Array.of(4)]);
+    expect(await store.get('checkpoint')).toEqual(Uint8Array.of(4));
   });
 
   it('says that it is full, keeps the earlier object, and goes on serving other jobs', async () => {
