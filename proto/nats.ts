@@ -1,5 +1,6 @@
-import { readFile } from 'node:fs/promises';
-import type { NatsConnection, NodeConnectionOptions } from '@nats-io/transport-node';
+import { readFileSync } from 'node:fs';
+import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
+import type { Authenticator, NatsConnection, NodeConnectionOptions, TlsOptions } from '@nats-io/transport-node';
 import { InputError, messageOf } from '../src/errors.js';
 
 /** Distinct errors that are logged for one connection. */
@@ -48,26 +49,57 @@ export function describeNats({ url }: NatsSettings): string {
     .join(',');
 }
 
-async function readSecret(path: string): Promise<Buffer> {
+function readSecret(path: string): Buffer {
   try {
-    return await readFile(path);
+    return readFileSync(path);
   } catch (error) {
     throw new InputError(`cannot read ${path} for the NATS connection: ${messageOf(error)}`);
   }
 }
 
-async function securityOf(settings: NatsSettings, addresses: readonly URL[]): Promise<NodeConnectionOptions> {
+/** Credentials expire, so each reconnection reads them again. */
+async function authenticatorOf(path: string): Promise<Authenticator> {
   const { credsAuthenticator } = await import('@nats-io/transport-node');
+  let content = readSecret(path);
+  return (nonce) => {
+    try {
+      const latest = readSecret(path);
+      const proof = credsAuthenticator(latest)(nonce);
+      content = latest;
+      return proof;
+    } catch {
+      // The file may be half written, and an error here would close the connection for good.
+      return credsAuthenticator(content)(nonce);
+    }
+  };
+}
+
+/** Given paths, the client reads the files at each reconnection, and so follows a certificate's renewal. */
+function tlsOf({ caFile, certFile, keyFile }: NatsSettings, addresses: readonly URL[]): TlsOptions & ConnectionOptions {
+  for (const path of [caFile, certFile, keyFile]) if (path) readSecret(path);
+  const hosts = addresses.map(({ hostname }) => hostname.replace(/^\[|\]$/g, ''));
+  return {
+    caFile,
+    certFile,
+    keyFile,
+    // For a server that is named by its IP address, the client would ask for a certificate of "localhost".
+    checkServerIdentity(_name, certificate) {
+      const faults = hosts.map((host) => checkServerIdentity(host, certificate));
+      return faults.every(Boolean) ? faults[0] : undefined;
+    },
+  };
+}
+
+async function securityOf(settings: NatsSettings, addresses: readonly URL[]): Promise<NodeConnectionOptions> {
   const { credentialsFile, caFile, certFile, keyFile } = settings;
   const [name, secret] = [addresses[0].username, addresses[0].password].map(decodeURIComponent);
-  const pem = async (path?: string) => (path ? (await readSecret(path)).toString() : undefined);
   const encrypted = caFile ?? certFile ?? keyFile ?? addresses.some(({ protocol }) => protocol === 'tls:');
   return {
     user: settings.user ?? (secret ? name : undefined),
     pass: settings.password ?? (secret || undefined),
     token: settings.token ?? (name && !secret ? name : undefined),
-    ...(credentialsFile && { authenticator: credsAuthenticator(await readSecret(credentialsFile)) }),
-    ...(encrypted && { tls: { ca: await pem(caFile), cert: await pem(certFile), key: await pem(keyFile) } }),
+    ...(credentialsFile && { authenticator: await authenticatorOf(credentialsFile) }),
+    ...(encrypted && { tls: tlsOf(settings, addresses) }),
   };
 }
 

@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
@@ -8,7 +7,7 @@ import { Client } from '../../cli/client/client.js';
 import { fitOf, reaches } from '../support/cluster.js';
 import { temporaryFolder } from '../support/files.js';
 import { natsServerPath } from '../../scripts/programs.mjs';
-import { startNats } from '../support/nats.js';
+import { startNats, writeCertificate } from '../support/nats.js';
 import { arrayDigests, runLacuna, startLacuna, startServer, until, writeTensor } from '../support/processes.mjs';
 
 const folder = temporaryFolder();
@@ -129,12 +128,8 @@ test('a NATS server that forbids a subject, or takes only small messages, is nam
 });
 
 test('the API and NATS both work over TLS, and the password stays out of the log', async () => {
-  const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
-  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
-  const keyType = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes'];
-  execFileSync('openssl', ['req', '-x509', ...keyType, ...subject, '-keyout', key, '-out', cert], { stdio: 'ignore' });
-  const config = `tls { cert_file: "${cert}", key_file: "${key}" }\n${userAllowed(SUBJECTS)}`;
-  const nats = await startNats({ config });
+  const { cert, key, config } = writeCertificate(folder, 'IP:127.0.0.1');
+  const nats = await startNats({ config: `${config}\n${userAllowed(SUBJECTS)}` });
   onTestFinished(nats.stop);
   const natsFlags = ['--nats', nats.url.replace('//', '//me:hush-hush@'), '--nats-ca', cert];
   const coordinator = await started(['coordinator', ...natsFlags, ...dataDir, '--tls-cert', cert, '--tls-key', key]);

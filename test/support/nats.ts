@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,6 +10,15 @@ const { syncs } = await findNatsServer(natsServerPath());
 
 /** A deployment's configuration, less the one setting that a server older than 2.10 would refuse. */
 export const forThisServer = (config) => (syncs ? config : config.replace(/sync_interval: always,?/, ''));
+
+/** A self-signed certificate for `names`, its key, and the configuration of a server that uses them. */
+export function writeCertificate(folder, names) {
+  const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
+  const subject = ['-subj', '/CN=lacuna', '-addext', `subjectAltName=${names}`];
+  const keyType = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes'];
+  execFileSync('openssl', ['req', '-x509', ...keyType, ...subject, '-keyout', key, '-out', cert], { stdio: 'ignore' });
+  return { cert, key, config: `tls { cert_file: "${cert}", key_file: "${key}" }` };
+}
 
 /**
  * A real server with JetStream, on a free loopback port. `config` is added to its configuration file, and `jetstream`
