@@ -8,6 +8,7 @@ import type { Leader } from '../jobs/leader.js';
 import { Refusal } from '../refusal.js';
 import type { Bundle } from '../storage/bundle.js';
 import { safeFileName } from '../storage/file-store.js';
+import { unpackIfArchive } from '../storage/local-copy.js';
 import { bodyOfType, jobParameters as params, type Api, type Context } from './context.js';
 import { fileBody, fileQuery, withFileBodies } from './file-body.js';
 import * as schemas from './schemas.js';
@@ -31,6 +32,23 @@ export function whileWanted(reply: FastifyReply): AbortSignal {
 export const notesHeader = (notes: readonly string[]): Record<string, string> => ({
   'lacuna-notes': encodeURIComponent(Buffer.from(notes.join('\n')).toString('utf8', 0, 1000)),
 });
+
+export async function inScratchFolder<Result>(
+  leader: Leader,
+  id: string,
+  use: (folder: string) => Promise<Result>,
+): Promise<Result> {
+  modelOf(leader, id);
+  const folder = await mkdtemp(join(leader.site.scratchFolder, 'query-'));
+  return use(folder).finally(() => rm(folder, { recursive: true, force: true }));
+}
+
+/** An open file stays readable after its folder has gone. */
+export async function contentOf(path: string, type: string, reply: FastifyReply): Promise<unknown> {
+  const file = await open(path);
+  void reply.type(type);
+  return file.createReadStream();
+}
 
 export function addModelRoutes(api: Api, { leader, useModel, settings }: Context): void {
   const listing = { summary: "List the files of a job's model", params, response: { 200: schemas.modelFiles } };
@@ -64,21 +82,15 @@ export function addModelRoutes(api: Api, { leader, useModel, settings }: Context
   withFileBodies(api, (files) => {
     const csv = bodyOfType('text/csv', 'What "lacuna predict" prints. Lacuna-Notes holds its remarks, percent-encoded');
     const schema = { summary: 'Predict the rows of a file', params, querystring: fileQuery, response: { 200: csv } };
-    files.post('/jobs/:id/predict-file', { schema }, async (request, reply) => {
-      const [{ id }, { fileName: name }] = [request.params, request.query];
-      modelOf(leader(), id);
-      const folder = await mkdtemp(join(leader().site.scratchFolder, 'query-'));
-      try {
+    files.post('/jobs/:id/predict-file', { schema }, (request, reply) =>
+      inScratchFolder(leader(), request.params.id, async (folder) => {
+        const [{ id }, { fileName: name }, signal] = [request.params, request.query, whileWanted(reply)];
         const [path, target] = [join(folder, `query-${safeFileName(name)}`), join(folder, 'answer.csv')];
         await pipeline(fileBody(request, settings.maxUploadBytes), createWriteStream(path));
-        const notes = await useModel(id, 'predictFile', { query: { path, name }, target }, whileWanted(reply));
-        void reply.type('text/csv; charset=utf-8');
-        void reply.headers(notesHeader(notes));
-        // An open file stays readable after its folder has gone.
-        return (await open(target)).createReadStream();
-      } finally {
-        await rm(folder, { recursive: true, force: true });
-      }
-    });
+        const query = await unpackIfArchive({ path, name }, folder, signal);
+        const notes = await useModel(id, 'predictFile', { query, target }, signal);
+        return contentOf(target, 'text/csv; charset=utf-8', reply.headers(notesHeader(notes)));
+      }),
+    );
   });
 }

@@ -1,7 +1,5 @@
 // The routes that use a finished job's model. Files are named by location, as a job names them.
-import { mkdtemp, open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { FastifyReply } from 'fastify';
 import { readOptions, type DataSource } from '../../src/io/source.js';
 import { isUploaded, uploadAt } from '../jobs/intake.js';
 import type { Leader } from '../jobs/leader.js';
@@ -10,7 +8,7 @@ import type { Files } from '../models/questions.js';
 import { localCopy } from '../storage/local-copy.js';
 import { replaceFiles } from '../storage/location.js';
 import { bodyOfType, jobParameters as params, type Api, type Context } from './context.js';
-import { modelOf, notesHeader, whileWanted } from './model-routes.js';
+import { contentOf, inScratchFolder, notesHeader, whileWanted } from './model-routes.js';
 import { heatMapList, questions, rowList, scoreList, type QuestionName } from './question-schemas.js';
 
 interface NamedFiles {
@@ -84,23 +82,6 @@ async function localFiles(
     history: await local(history),
     target: join(folder, 'answer'),
   };
-}
-
-async function inScratchFolder<Result>(
-  leader: Leader,
-  id: string,
-  use: (folder: string) => Promise<Result>,
-): Promise<Result> {
-  modelOf(leader, id);
-  const folder = await mkdtemp(join(leader.site.scratchFolder, 'query-'));
-  return use(folder).finally(() => rm(folder, { recursive: true, force: true }));
-}
-
-/** An open file stays readable after its folder has gone. */
-async function contentOf(path: string, type: string, reply: FastifyReply): Promise<unknown> {
-  const file = await open(path);
-  void reply.type(type);
-  return file.createReadStream();
 }
 
 export function addQuestionRoutes(api: Api, { leader, useModel }: Context): void {

@@ -11,6 +11,14 @@ export interface LocalCopy {
   readonly name: string;
 }
 
+/** An archive stands for a folder, which is made under `scratch`. */
+export async function unpackIfArchive(file: LocalCopy, scratch: string, signal: AbortSignal): Promise<LocalCopy> {
+  if (!file.name.endsWith(ARCHIVE_ENDING)) return file;
+  const path = join(scratch, 'unpacked');
+  await unpack(file.path, path, file.name, signal);
+  return { path, name: file.name.slice(0, -ARCHIVE_ENDING.length) };
+}
+
 /** Brings what a location holds within a reader's reach. An upload is read where it is; the rest go under `scratch`. */
 export async function localCopy(
   site: Site,
@@ -25,8 +33,5 @@ export async function localCopy(
     ? join(await site.files.folderOf(upload.bundle), upload.bundle.files[0].name)
     : join(folder, safeFileName(name));
   if (!upload) await site.places.copyInput(location, path, signal);
-  if (!name.endsWith(ARCHIVE_ENDING)) return { path, name };
-  const unpacked = join(folder, 'unpacked');
-  await unpack(path, unpacked, name, signal);
-  return { path: unpacked, name: name.slice(0, -ARCHIVE_ENDING.length) };
+  return unpackIfArchive({ path, name }, folder, signal);
 }

@@ -269,11 +269,13 @@ describe('a job', () => {
   });
 
   test('predicts cells and files as "lacuna predict" does', async () => {
-    const [model, query] = [join(folder, 'downloaded'), join(folder, 'query.tns')];
+    const [model, parts] = [join(folder, 'downloaded'), join(folder, 'queries')];
+    const query = join(parts, 'query.tns');
+    mkdirSync(parts);
     writeFileSync(query, '1 2 3\n4 5 6\n');
     expect((await lacuna(['download', done.id, '--out', model])).status).toBe(0);
     const { stdout } = await runLacuna(['predict', model, query]);
-    expect(await text(await client.predictFile(done.id, query))).toBe(stdout);
+    for (const path of [query, parts]) expect(await text(await client.predictFile(done.id, path))).toBe(stdout);
     const { predictions } = await client.predictCells(done.id, [[4, 5, '6']]);
     expect(predictions[0]).toBeCloseTo(Number(stdout.trim().split(',').at(-1)), 5);
     await expect(client.predictCells(done.id, [[1]])).rejects.toMatchObject({ status: 400 });
