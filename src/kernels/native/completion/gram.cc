@@ -14,13 +14,13 @@ INLINE void sumBlock(const float* z, size_t count, size_t stride, size_t firstRo
     Floats columns[VECTORS];
 #pragma GCC unroll 5
     for (int vector = 0; vector < VECTORS; vector++) columns[vector] = load(columnPart + vector * FLOAT_LANES);
-#pragma GCC unroll 8
+#pragma GCC unroll 12
     for (int row = 0; row < ROWS; row++) {
 #pragma GCC unroll 5
       for (int vector = 0; vector < VECTORS; vector++) sums[row][vector] += rowPart[row] * columns[vector];
     }
   }
-#pragma GCC unroll 8
+#pragma GCC unroll 12
   for (int row = 0; row < ROWS; row++) {
 #pragma GCC unroll 5
     for (int vector = 0; vector < VECTORS; vector++) {
@@ -54,7 +54,11 @@ void GramSummer::sumTile(uint32_t begin, uint32_t end, float* square) {
   const float* z = writer.write(begin, end);
   const size_t count = end - begin;
   for (size_t row = 0; row < size; row += 4) {
-    if (row + 8 <= FLOAT_LANES && row + 4 < size) {
+    // Four rows of one vector are too few sums to hide the latency of a multiply-add.
+    if (FLOAT_LANES >= 12 && size > 8 && size <= 12) {
+      sumBlock<12, 1>(z, count, stride, row, 0, square);
+      row += 8;
+    } else if (row + 8 <= FLOAT_LANES && row + 4 < size) {
       sumBlock<8, 1>(z, count, stride, row, 0, square);
       row += 4;
     } else if (row + 2 >= size) {
