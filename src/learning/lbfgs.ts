@@ -29,9 +29,6 @@ export interface LbfgsState extends Evaluation {
   readonly done: boolean;
 }
 
-/** Yields the points that it needs evaluated, so that one algorithm serves both a step and a driver. */
-type Search<Result> = Generator<Float64Array, Result, Evaluation>;
-
 type Trial = Evaluation & { readonly x: Float64Array; readonly step: Float64Array };
 
 const SUFFICIENT_DECREASE = 1e-4;
@@ -77,11 +74,12 @@ function directionOf(gradient: Float64Array, stored: LbfgsState['pairs']): Float
 }
 
 /** Brackets a point that meets the weak Wolfe conditions; failing that, the lowest one that decreases enough. */
-function* lineSearch(
+async function lineSearch(
+  objective: Objective,
   from: LbfgsState,
   direction: Float64Array,
   options: LbfgsOptions,
-): Search<{ best?: Trial; trials: number }> {
+): Promise<{ best?: Trial; trials: number }> {
   let best: Trial | undefined;
   let trials = 0;
   for (let length = 1, short = 0, long = Infinity; trials < MOST_TRIALS;) {
@@ -89,7 +87,7 @@ function* lineSearch(
     const step = addScaled(x.slice(), -1, from.x);
     if (largestMagnitude(step) === 0) break;
     const slope = dot(from.gradient, step);
-    const { value, gradient } = yield x;
+    const { value, gradient } = await objective(x);
     trials++;
     if (Number.isFinite(value) && value <= from.value + SUFFICIENT_DECREASE * slope && value < (best ?? from).value) {
       best = { x, step, value, gradient };
@@ -107,67 +105,37 @@ function* lineSearch(
   return { best, trials };
 }
 
-function* starting(start: Float64Array, options: LbfgsOptions): Search<LbfgsState> {
+export async function startLbfgs(
+  objective: Objective,
+  start: Float64Array,
+  options: LbfgsOptions = {},
+): Promise<LbfgsState> {
   const x = clamp(start.slice(), options);
-  const { value, gradient } = yield x;
+  const { value, gradient } = await objective(x);
   return { x, value, gradient, pairs: [], evaluations: 1, done: false };
 }
 
-function* stepping(state: LbfgsState, options: LbfgsOptions): Search<LbfgsState> {
+/** One step, which never raises the value. */
+export async function stepLbfgs(
+  objective: Objective,
+  state: LbfgsState,
+  options: LbfgsOptions = {},
+): Promise<LbfgsState> {
   const { memory = 10, tolerance = 1e-10, gradientTolerance = 0 } = options;
   const free = freePart(state, options);
   const downhill = free(state.gradient);
   if (!(largestMagnitude(downhill) > gradientTolerance)) return { ...state, done: true };
   const pairs = state.pairs.map(({ step, change }) => ({ step: free(step), change: free(change) }));
-  const { best, trials } = yield* lineSearch(state, directionOf(downhill, pairs), options);
+  const { best, trials } = await lineSearch(objective, state, directionOf(downhill, pairs), options);
   const evaluations = state.evaluations + trials;
   if (!best) {
     // The memory may mislead; only a failure down the plain gradient is final.
     return pairs.length > 0
-      ? yield* stepping({ ...state, pairs: [], evaluations }, options)
+      ? stepLbfgs(objective, { ...state, pairs: [], evaluations }, options)
       : { ...state, evaluations, done: true };
   }
   const { x, value, gradient, step } = best;
   const pair = { step, change: addScaled(gradient.slice(), -1, state.gradient) };
   const done = state.value - value < tolerance * Math.abs(state.value);
   return { x, value, gradient, pairs: [...state.pairs, pair].slice(-memory), evaluations, done };
-}
-
-function* minimizing(start: Float64Array, options: LbfgsOptions, maxSteps: number): Search<LbfgsState> {
-  let state = yield* starting(start, options);
-  for (let step = 0; step < maxSteps && !state.done; step++) state = yield* stepping(state, options);
-  return state;
-}
-
-async function run(search: Search<LbfgsState>, objective: Objective): Promise<LbfgsState> {
-  let next = search.next();
-  while (!next.done) next = search.next(await objective(next.value));
-  return next.value;
-}
-
-export const startLbfgs = (objective: Objective, x: Float64Array, options: LbfgsOptions = {}): Promise<LbfgsState> =>
-  run(starting(x, options), objective);
-
-/** One step, which never raises the value. */
-export const stepLbfgs = (objective: Objective, state: LbfgsState, options: LbfgsOptions = {}): Promise<LbfgsState> =>
-  run(stepping(state, options), objective);
-
-export const minimize = (
-  objective: Objective,
-  x: Float64Array,
-  maxSteps: number,
-  options: LbfgsOptions = {},
-): Promise<LbfgsState> => run(minimizing(x, options, maxSteps), objective);
-
-/** `minimize` for use within a step, which cannot wait. */
-export function minimizeSync(
-  objective: (x: Float64Array) => Evaluation,
-  x: Float64Array,
-  maxSteps: number,
-  options: LbfgsOptions = {},
-): LbfgsState {
-  const search = minimizing(x, options, maxSteps);
-  let next = search.next();
-  while (!next.done) next = search.next(objective(next.value));
-  return next.value;
 }

@@ -7,6 +7,11 @@ import { expectClose, normalMatrix } from '../../support/matrices.js';
 const random = new Random(3);
 
 describe('L-BFGS', () => {
+  async function minimize(objective, x, steps, options = {}) {
+    let state = await learning.startLbfgs(objective, x, options);
+    while (steps-- > 0 && !state.done) state = await learning.stepLbfgs(objective, state, options);
+    return state;
+  }
   const rosenbrock = ([x, y]) => ({
     value: (1 - x) ** 2 + 100 * (y - x * x) ** 2,
     gradient: Float64Array.of(2 * (x - 1) - 400 * x * (y - x * x), 200 * (y - x * x)),
@@ -14,13 +19,13 @@ describe('L-BFGS', () => {
   const start = Float64Array.of(-1.2, 1);
 
   test("finds the foot of Rosenbrock's valley, and its lowest point within a bound", async () => {
-    const free = await learning.minimize(async (x) => rosenbrock(x), start, 100);
+    const free = await minimize(async (x) => rosenbrock(x), start, 100);
     expectClose(free.x, [1, 1], 1e-7);
     const upper = Float64Array.of(0.5, Infinity);
-    expectClose(learning.minimizeSync(rosenbrock, start, 100, { upper }).x, [0.5, 0.25], 1e-6);
+    expectClose((await minimize(rosenbrock, start, 100, { upper })).x, [0.5, 0.25], 1e-6);
   });
 
-  test('meets the optimality conditions of non-negative least squares, at any scale', () => {
+  test('meets the optimality conditions of non-negative least squares, at any scale', async () => {
     const [a, b] = [normalMatrix(random, 60, 40), normalMatrix(random, 60, 1).values];
     for (const scale of [1, 1e-12, 1e12]) {
       const objective = (x) => {
@@ -31,7 +36,7 @@ describe('L-BFGS', () => {
         };
       };
       const options = { lower: new Float64Array(40), tolerance: 0 };
-      const { x, gradient } = learning.minimizeSync(objective, new Float64Array(40).fill(1), 300, options);
+      const { x, gradient } = await minimize(objective, new Float64Array(40).fill(1), 300, options);
       expect(x.filter((value) => value === 0).length).toBeGreaterThan(5);
       expectClose(
         x.map((value, at) => Math.min(value, gradient[at] / scale)),
@@ -48,12 +53,12 @@ describe('L-BFGS', () => {
       expect(next.value).toBeLessThan(state.value);
       state = next;
     }
-    expect(state).toEqual(learning.minimizeSync(rosenbrock, start, 12));
+    expect(state).toEqual(await minimize(rosenbrock, start, 12));
   });
 
-  test('backs away from where the objective is undefined', () => {
+  test('backs away from where the objective is undefined', async () => {
     const objective = ([x]) => ({ value: 100 * x - Math.log(x), gradient: Float64Array.of(100 - 1 / x) });
-    expectClose(learning.minimizeSync(objective, Float64Array.of(0.5), 50).x, [0.01], 1e-6);
+    expectClose((await minimize(objective, Float64Array.of(0.5), 50)).x, [0.01], 1e-6);
   });
 });
 
