@@ -154,12 +154,7 @@ export const invertPositive = (a: Matrix): Matrix => invertCholesky(cholesky(a))
 /** log det(L L'). */
 export const choleskyLogDeterminant = (lower: Matrix): number => 2 * sum(diagonalOf(lower).map(Math.log));
 
-/** Row i of L U is row order[i] of the matrix. L has a unit diagonal and shares `factors` with U. */
-export interface Lu {
-  readonly factors: Matrix;
-  readonly order: Uint32Array;
-}
-
+/** In place, with partial pivoting: row i of L U is row order[i] of the matrix. L has a unit diagonal, which is not stored. */
 function luColumns(a: Float64Array, size: number, order: Uint32Array, first: number, end: number): void {
   if (end - first > LEAF) {
     const middle = middleOf(first, end);
@@ -185,22 +180,14 @@ function luColumns(a: Float64Array, size: number, order: Uint32Array, first: num
   }
 }
 
-/** With partial pivoting. */
-export function lu(a: Matrix): Lu {
-  requireFit(a.rows === a.columns, 'factorize', a);
+/** a⁻¹ b for any square a. */
+export function solve<B extends RightSide>(a: Matrix, b: B): B {
+  requireFit(a.rows === a.columns && asMatrix(b).rows === a.rows, 'solve with', a, asMatrix(b));
   const factors = copyOf(a);
   const order = new Uint32Array(a.rows).map((_, row) => row);
   luColumns(factors.values, a.rows, order, 0, a.rows);
-  return { factors, order };
-}
-
-export function solveLu<B extends RightSide>({ factors, order }: Lu, b: B): B {
-  requireFit(asMatrix(b).rows === factors.rows, 'solve with', factors, asMatrix(b));
   const permuted = selectRows(asMatrix(b), order);
   return inFormOf(b, solveUpper(factors, solveTriangle(factors, permuted, { upper: false, unitDiagonal: true })));
 }
-
-/** a⁻¹ b for any square a. */
-export const solve = <B extends RightSide>(a: Matrix, b: B): B => solveLu(lu(a), b);
 
 export const invert = (a: Matrix): Matrix => solve(a, identity(a.rows));

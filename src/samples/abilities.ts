@@ -148,10 +148,14 @@ async function scoreRegression(all: AsyncIterable<Samples>, regress: NonNullable
   return { rmse: Math.sqrt(squares / cells), mae: magnitudes / cells };
 }
 
+/** A column of a tensor prediction is named by its cell's index. */
+export const predictionHeading = (shape: readonly number[], cell: number): string =>
+  ['prediction', ...(sizeOf(shape) > 1 ? indexOf(shape, cell) : [])].join('_');
+
 function regressor(schema: SampleSchema, regress: NonNullable<SampleFunctions['regress']>): Abilities {
   const { targetShape, needs } = schema;
   const size = sizeOf(targetShape);
-  const heading = (cell: number): string => ['prediction', ...(size > 1 ? indexOf(targetShape, cell) : [])].join('_');
+  const heading = (cell: number): string => predictionHeading(targetShape, cell);
   return {
     predict: answering(schema, (samples) => tableOf(matrix(samples.x.count, size, regress(samples)), heading), true),
     evaluate: async (source, notify) =>

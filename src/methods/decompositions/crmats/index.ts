@@ -27,7 +27,9 @@ import {
   sampleGram,
   SAMPLES,
   shards,
+  TASKS,
   toFactors,
+  writeTasks,
   type SampleData,
   type SampleSchema,
 } from '../../../samples/index.js';
@@ -35,7 +37,6 @@ import { defineStep, type Factors, type Iteration, type Job, type Method, type S
 import { maxIterations, seed, singleRank, tolerance } from '../../options.js';
 import { clusterCount } from '../clusters-option.js';
 import { checkClusterTest, digestSamples, fittedClusters } from '../fitted-samples.js';
-import { TASKS, writeTasks } from '../tasks.js';
 import { abilities } from './abilities.js';
 import { affinitiesOf, distancesOf, type Affinities, type Kernels } from './affinities.js';
 import { startView, updateView, violationOf, type RoundSettings, type View } from './view.js';

@@ -4,9 +4,9 @@ import { InputError } from '../../../errors.js';
 import { formatShape, indexOf, sizeOf, stridesOf } from '../../../samples/index.js';
 
 /** A Newton step costs the cube of this. */
-export const MOST_PARAMETERS = 4096;
+const MOST_PARAMETERS = 4096;
 
-export const BASES = ['marginals', 'grid', 'largest', 'pairs', 'full', 'none'] as const;
+const BASES = ['marginals', 'grid', 'largest', 'pairs', 'full', 'none'] as const;
 
 export const basisOptions = {
   basis: z.array(z.enum(BASES)).default(['marginals', 'largest']).describe('the kinds of cell that get a parameter'),

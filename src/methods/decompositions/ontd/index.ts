@@ -21,14 +21,15 @@ import {
   shards,
   sizeOf,
   stacked,
+  TASKS,
   tensor,
   toFactors,
+  writeTasks,
   type SampleData,
 } from '../../../samples/index.js';
 import { defineStep, type Job, type Method, type Shard } from '../../method.js';
 import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
 import { checkClusterTest, digestSamples, fittedClusters } from '../fitted-samples.js';
-import { TASKS, writeTasks } from '../tasks.js';
 import { abilities } from './abilities.js';
 import { relax, round, startRelaxation, type Relaxation, type RelaxationSettings } from './relaxation.js';
 

@@ -14,6 +14,7 @@ import {
   project,
   ranksWithin,
   sampleAbilities,
+  sampleInput,
   shards,
   tensor,
   type SampleData,
@@ -24,7 +25,6 @@ import { maxIterations, modeRanks, seed, tolerance } from '../../options.js';
 import { trainingScorer } from '../confusion.js';
 import { cosineBasis } from '../fixed/matrices.js';
 import { setSize } from '../gallery.js';
-import { sampleInput } from '../input.js';
 import { defineModelStep, modelRound, sampleModel, withArrays, type Fitted, type SampleModel } from '../model-step.js';
 import { argMinRows } from '../rows.js';
 import { requireShortModes } from '../scatter.js';

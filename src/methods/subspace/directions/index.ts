@@ -7,6 +7,7 @@ import {
   checkSampleTest,
   formatShape,
   requireOrder,
+  sampleInput,
   shards,
   sizeOf,
   type SampleData,
@@ -15,7 +16,6 @@ import {
 import type { Method } from '../../method.js';
 import { maxIterations, seed } from '../../options.js';
 import { featureModel } from '../features.js';
-import { sampleInput } from '../input.js';
 import { sampleModel, type Fitted, type SampleModel } from '../model-step.js';
 import { ACCEPTED_SHARE, checkDetectorTest, detection, detectorSteps, withDetector } from './detector.js';
 import { binWidth, regionsOf, type Layout } from './histograms.js';

@@ -13,6 +13,7 @@ import {
   learntMatrices,
   matrixArrays,
   ranksWithin,
+  sampleInput,
   shards,
   sizeOf,
   type SampleData,
@@ -20,7 +21,6 @@ import {
 import type { Method } from '../../method.js';
 import { maxIterations, modeRanks, seed } from '../../options.js';
 import { featureModel, recognitionOptions, USUAL_FEATURES } from '../features.js';
-import { sampleInput } from '../input.js';
 import { sampleModel, type Fitted, type SampleModel } from '../model-step.js';
 import { cellSections, SHOWN, tensorSections } from '../sections.js';
 import { cosineBasis, randomBasis } from './matrices.js';

@@ -67,7 +67,7 @@ export function pseudoLoss(weights: Matrix, plausible: Matrix, labels: Uint32Arr
 export const evenPairs = (classes: number): Matrix =>
   matrixOf(classes, classes, (a, b) => (a === b ? 0 : classes ** -2));
 
-/** How much each pair of classes was confused by the last learner; even where it made no mistake. */
+/** How much each pair of classes was confused by the last learner; all alike if it made no mistake. */
 export function confusedPairs(plausible: Matrix, difficulty: Float64Array, labels: Uint32Array): Matrix {
   const classes = plausible.columns;
   const mistakes = matrix(classes, classes);

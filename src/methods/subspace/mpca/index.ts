@@ -1,12 +1,11 @@
 // MPCA, and the two classifiers on its best cells, after Lu, "Multilinear Subspace Learning for Face and Gait Recognition".
 import { z } from 'zod';
 import type { Measure } from '../../../learning/index.js';
-import { shards, sizeOf, type SampleData } from '../../../samples/index.js';
+import { sampleInput, shards, sizeOf, type SampleData } from '../../../samples/index.js';
 import type { Iteration, Job, MemoryNeed, Method } from '../../method.js';
 import { MAX_RANK, maxIterations, seed, tolerance } from '../../options.js';
 import { recognitionOptions, USUAL_FEATURES } from '../features.js';
 import { distance, PLAIN_DISTANCES, setSize } from '../gallery.js';
-import { sampleInput } from '../input.js';
 import type { Fitted } from '../model-step.js';
 import { requireRepeatedClass } from '../scatter.js';
 import { cores, coreSteps, reconstruct, selectCells, withDiscriminants, withWeights } from './cores.js';

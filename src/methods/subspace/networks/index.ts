@@ -1,9 +1,8 @@
 // Classifiers whose layers are mode products, after Chien and Bao, "Tensor-Factorized Neural Networks".
 import type { z } from 'zod';
 import { InputError } from '../../../errors.js';
-import { sizeOf, type SampleData, type SampleSchema } from '../../../samples/index.js';
+import { sampleInput, sizeOf, type SampleData, type SampleSchema } from '../../../samples/index.js';
 import type { Method } from '../../method.js';
-import { sampleInput } from '../input.js';
 import { sumScatter } from '../scatter.js';
 import { convolutionLayers, convolutionOptions, tuckerLayers, tuckerOptions } from './architectures.js';
 import { networkAbilities, networkModel, scorer } from './model.js';

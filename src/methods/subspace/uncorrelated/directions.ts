@@ -4,7 +4,9 @@ import {
   dot,
   gram,
   identity,
+  leadingSigns,
   mapEigenvalues,
+  matrix,
   multiply,
   normalized,
   orthogonalComplement,
@@ -23,7 +25,7 @@ import {
  * A basis N of the vectors orthogonal to the constraints A. With rho above 0 they only hold roughly, and
  * N N' = I − A (A'A + rho I)⁻¹ A' = rho (A A' + rho I)⁻¹.
  */
-export function feasibleBasis(constraints: Matrix, rho = 0): Matrix {
+function feasibleBasis(constraints: Matrix, rho = 0): Matrix {
   if (constraints.columns === 0) return identity(constraints.rows);
   if (rho === 0) return orthogonalComplement(constraints);
   return mapEigenvalues(addDiagonal(rowGram(constraints), rho), (value) => Math.sqrt(rho / Math.max(value, rho)));
@@ -71,7 +73,5 @@ export const quadratic = (a: Matrix, left: Float64Array, right = left): number =
   dot(right, transposeTimesVector(a, left));
 
 /** The sign that makes the largest cell positive. */
-export function withLeadingSign(vector: Float64Array): Float64Array {
-  const leading = vector.reduce((most, value) => (Math.abs(value) > Math.abs(most) * (1 + 1e-9) ? value : most));
-  return leading < 0 ? scaled(vector, -1) : vector;
-}
+export const withLeadingSign = (vector: Float64Array): Float64Array =>
+  scaled(vector, leadingSigns(matrix(vector.length, 1, vector))[0]);

@@ -22,6 +22,7 @@ import {
   defineSampleStep,
   formatShape,
   matrixArrays,
+  sampleInput,
   SAMPLES,
   tensor,
   type SampleData,
@@ -29,7 +30,6 @@ import {
 } from '../../../samples/index.js';
 import type { Method } from '../../method.js';
 import { distance, withGallery } from '../gallery.js';
-import { sampleInput } from '../input.js';
 import { modelRound, sampleModel, vectorArray, type SampleModel } from '../model-step.js';
 import { totalScatter } from '../scatter.js';
 import { quadratic, WhitenedSpace, withLeadingSign } from './directions.js';

@@ -20,13 +20,13 @@ import {
   batch,
   defineSampleStep,
   modeGram,
+  sampleInput,
   SAMPLES,
   type SampleData,
   type SampleSchema,
 } from '../../../samples/index.js';
 import type { Job, Method } from '../../method.js';
 import { distance, type Matching } from '../gallery.js';
-import { sampleInput } from '../input.js';
 import {
   centeredView,
   classDeviations,

@@ -1,10 +1,9 @@
 // Uncorrelated multilinear PCA, after Lu, "Multilinear Subspace Learning for Face and Gait Recognition".
 import { z } from 'zod';
 import { descendingOrder, gram, trace } from '../../../linalg/index.js';
-import { defineSampleStep, type SampleData } from '../../../samples/index.js';
+import { defineSampleStep, sampleInput, type SampleData } from '../../../samples/index.js';
 import type { Method } from '../../method.js';
 import { recognitionOptions } from '../features.js';
-import { sampleInput } from '../input.js';
 import { totalScatter } from '../scatter.js';
 import { principalDirection, quadratic, withLeadingSign } from './directions.js';
 import {

@@ -7,10 +7,10 @@ import { transposeTimesVector } from '../../../linalg/products.js';
 import { addScaled, sum } from '../../../linalg/vector.js';
 import type { Learnt } from '../../../model/model.js';
 import { Random } from '../../../random.js';
+import { sampleInput } from '../../../samples/input.js';
 import { matrixArray, matrixArrays } from '../../../samples/matrices.js';
 import type { SampleSchema } from '../../../samples/read.js';
-import { loadSamples, ranksWithin, shards, type SampleData } from '../../../samples/shards.js';
-import { checkSampleTest } from '../../../samples/test-file.js';
+import { ranksWithin, shards, type SampleData } from '../../../samples/shards.js';
 import { sizeOf, unfold } from '../../../tensor/dense.js';
 import { expand } from '../../../tensor/mode-products.js';
 import type { Iteration, Job, Method } from '../../method.js';
@@ -115,13 +115,7 @@ const additive = (own: Pick<Additive, 'name' | 'summary' | 'example' | 'options'
   ...own,
   task: 'regression',
   steps: [findRanges, sumFeatures, sumMoments],
-  checkTest: checkSampleTest,
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      targets: 'tensors',
-      shards: options.shards,
-      check: (schema) => check(schema, options),
-    }),
+  ...sampleInput<Options>({ targets: 'tensors' }, (options, schema) => check(schema, options)),
   memory({ schema, shardBytes }) {
     const [predictors, , outputs] = lengthsOf(schema);
     const moments = 8 * predictors * SPLINES * (predictors * SPLINES + outputs);

@@ -2,9 +2,9 @@
 import { InputError } from '../../../errors.js';
 import type { SampleSchema } from '../../../samples/read.js';
 import { loadSamples, type SampleData } from '../../../samples/shards.js';
+import { TASKS, writeTasks } from '../../../samples/tasks.js';
 import { checkSampleTest } from '../../../samples/test-file.js';
 import { formatShape, sizeOf } from '../../../tensor/dense.js';
-import { TASKS, writeTasks } from '../../decompositions/tasks.js';
 import type { Method } from '../../method.js';
 import { meanOf } from '../statistics.js';
 import { gibbsAbilities } from './abilities.js';

@@ -6,10 +6,10 @@ import { solveSvm, storedKernel } from '../../../learning/svm.js';
 import { matrix, matrixOf, rowOf, selectRows, type Matrix } from '../../../linalg/matrix.js';
 import { timesVector } from '../../../linalg/products.js';
 import type { Learnt } from '../../../model/model.js';
+import { sampleInput } from '../../../samples/input.js';
 import { matrixArray, matrixArrays } from '../../../samples/matrices.js';
 import type { SampleSchema } from '../../../samples/read.js';
-import { loadSamples, type SampleData } from '../../../samples/shards.js';
-import { checkSampleTest } from '../../../samples/test-file.js';
+import type { SampleData } from '../../../samples/shards.js';
 import type { Method } from '../../method.js';
 import { modeRanks, singleRank } from '../../options.js';
 import { contestOf, heldOutRamp, membersOf, pairsOf, pick, requireFewClasses, type Contest } from '../pairs.js';
@@ -132,13 +132,7 @@ const kernelMachine = (own: Pick<KernelMachine, 'name' | 'summary' | 'example' |
   ...own,
   task: 'classification',
   steps: kernelSteps,
-  checkTest: checkSampleTest,
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      targets: 'classes',
-      shards: options.shards,
-      check: (schema, count) => check(schema, count, options),
-    }),
+  ...sampleInput<Options>({ targets: 'classes' }, (options, schema, count) => check(schema, count, options)),
   memory: ({ count, shardSamples, shardBytes }) => ({
     driver: 48 * count * count,
     worker: 8 * count * shardSamples + shardBytes + 2 ** 25,

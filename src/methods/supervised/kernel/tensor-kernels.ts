@@ -28,7 +28,7 @@ const SURVEYED_FIBRES = 200;
 const BAND_CELLS = 1 << 20;
 
 /** Between each row of a and each row of b. */
-export function vectorKernel({ name, scale, degree }: VectorKernel, a: Matrix, b: Matrix): Matrix {
+function vectorKernel({ name, scale, degree }: VectorKernel, a: Matrix, b: Matrix): Matrix {
   const result = name === 'gaussian' ? squaredDistances(a, b) : timesTranspose(a, b);
   const { values } = result;
   const rate = 1 / (scale * scale);

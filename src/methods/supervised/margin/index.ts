@@ -7,9 +7,9 @@ import { addScaled, scaled, sum } from '../../../linalg/vector.js';
 import type { Abilities, Learnt, ModelData } from '../../../model/model.js';
 import { Random } from '../../../random.js';
 import { sampleAbilities, type SampleParameters } from '../../../samples/abilities.js';
+import { sampleInput } from '../../../samples/input.js';
 import type { SampleSchema } from '../../../samples/read.js';
-import { loadSamples, ranksWithin, SAMPLES, shards, type SampleData } from '../../../samples/shards.js';
-import { checkSampleTest } from '../../../samples/test-file.js';
+import { ranksWithin, SAMPLES, shards, type SampleData } from '../../../samples/shards.js';
 import { formatShape, sizeOf, tensor } from '../../../tensor/dense.js';
 import type { Job, Method } from '../../method.js';
 import { maxIterations, modeRanks, seed, singleRank, tolerance } from '../../options.js';
@@ -144,13 +144,7 @@ function stm(form: FormName, own: Pick<Stm, 'name' | 'summary' | 'example' | 'op
     ...own,
     task: 'classification',
     steps: marginSteps,
-    checkTest: checkSampleTest,
-    load: (source, options, blocks, notify) =>
-      loadSamples(source, blocks, notify, {
-        targets: 'classes',
-        shards: options.shards,
-        check: (schema) => check(form, schema, options),
-      }),
+    ...sampleInput<Options>({ targets: 'classes' }, (options, schema) => check(form, schema, options)),
     memory({ mean, classCounts, shape, shardBytes }, { rank = 4, reshape = [...shape] }) {
       const widest = Math.min(mean.length, Math.max(...reshape) * Math.max(...[rank].flat()) ** 2);
       const features = 8 * (ROUND_CELLS + 2 * Math.max(...classCounts) * widest);

@@ -9,9 +9,9 @@ import type { Abilities, Metrics, ModelData, Notify, Rows } from '../../../model
 import type { ForecastRequest } from '../../../model/requests.js';
 import type { Section } from '../../../model/sections.js';
 import { normalBound } from '../../../normal.js';
-import { answering, openQuery, tableOf, type SampleParameters } from '../../../samples/abilities.js';
+import { answering, openQuery, predictionHeading, tableOf, type SampleParameters } from '../../../samples/abilities.js';
 import { learntMatrices, learntMatrix, learntTensor } from '../../../samples/matrices.js';
-import { asRows, batch, indexOf, stridesOf, type Batch } from '../../../tensor/dense.js';
+import { asRows, batch, stridesOf, type Batch } from '../../../tensor/dense.js';
 import { expand, project } from '../../../tensor/mode-products.js';
 import { trialSections } from '../search.js';
 import { filter, kroneckerOf, spreadOn, type System } from './kalman.js';
@@ -119,10 +119,8 @@ export function mldsAbilities(model: ModelData): Abilities {
     return [...forecastSections(schema.shape, past, fromRows(coming), states), ...trialSections(model)];
   }
 
-  const cellHeading = (cell: number): string =>
-    ['prediction', ...(cells > 1 ? indexOf(schema.shape, cell) : [])].join('_');
   return {
-    predict: following('predictions', cellHeading),
+    predict: following('predictions', (cell) => predictionHeading(schema.shape, cell)),
     transform: following('states', (column) => `feature${column + 1}`),
     evaluate,
     forecast,

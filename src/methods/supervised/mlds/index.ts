@@ -5,9 +5,9 @@ import { rowOf } from '../../../linalg/matrix.js';
 import { gram, timesVector } from '../../../linalg/products.js';
 import { dot, sum } from '../../../linalg/vector.js';
 import type { Learnt } from '../../../model/model.js';
+import { sampleInput } from '../../../samples/input.js';
 import { matrixArray, matrixArrays } from '../../../samples/matrices.js';
-import { loadSamples, ranksWithin, type SampleData } from '../../../samples/shards.js';
-import { checkSampleTest } from '../../../samples/test-file.js';
+import { ranksWithin, type SampleData } from '../../../samples/shards.js';
 import { sizeOf } from '../../../tensor/dense.js';
 import type { Method } from '../../method.js';
 import { converge, range, rankAxis, searching, type Axes, type Axis, type Search, type Setting } from '../search.js';
@@ -114,12 +114,7 @@ export const mlds: Method<Options, SampleData, Search<Fit>> = {
   example: 'traffic.npy --method mlds',
   options,
   steps: seriesSteps,
-  checkTest: checkSampleTest,
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      shards: options.shards,
-      check: ({ shape }, count) => check(shape, count, options),
-    }),
+  ...sampleInput<Options>({}, (options, { shape }, count) => check(shape, count, options)),
   memory({ shape, count, mean, shardBytes }, { rank }) {
     const size = rank ? sizeOf(ranksWithin(rank, shape)) : Math.min(mean.length, LARGEST_CHOSEN_STATE);
     const cross = size * mean.byteLength + 8 * Math.min(LARGEST_BASELINE, (count * mean.length) / 2);

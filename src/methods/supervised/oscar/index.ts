@@ -8,9 +8,9 @@ import { multiply } from '../../../linalg/products.js';
 import { addScaled } from '../../../linalg/vector.js';
 import type { Learnt } from '../../../model/model.js';
 import { Random } from '../../../random.js';
+import { sampleInput } from '../../../samples/input.js';
 import { matrixArray, matrixArrays } from '../../../samples/matrices.js';
-import { loadSamples, shards, type SampleData } from '../../../samples/shards.js';
-import { checkSampleTest } from '../../../samples/test-file.js';
+import { shards, type SampleData } from '../../../samples/shards.js';
 import { batch, sizeOf } from '../../../tensor/dense.js';
 import { project } from '../../../tensor/mode-products.js';
 import type { Iteration, Method } from '../../method.js';
@@ -157,13 +157,9 @@ function oscar(sequential: boolean, own: Pick<Oscar, 'name' | 'summary' | 'examp
     ...own,
     task: 'regression',
     steps: [sumTargets, sumCovariance, sumHead, sumGradients],
-    checkTest: checkSampleTest,
-    load: (source, options, blocks, notify) =>
-      loadSamples(source, blocks, notify, {
-        targets: 'tensors',
-        shards: options.shards,
-        check: ({ shape }) => check(shape, layoutOf(shape, options, {}, sequential)),
-      }),
+    ...sampleInput<Options>({ targets: 'tensors' }, (options, { shape }) =>
+      check(shape, layoutOf(shape, options, {}, sequential)),
+    ),
     memory({ mean, shape, schema, shardBytes }, options) {
       const features = featureCount(layoutOf(shape, options, { rank: 4, blocks: 4 }, sequential));
       const sums = 8 * features * (features + sizeOf(schema.targetShape)) + 32 * mean.byteLength;

@@ -4,9 +4,9 @@ import { z } from 'zod';
 import { columnOf, matrix } from '../../../linalg/matrix.js';
 import { sum } from '../../../linalg/vector.js';
 import type { Learnt, ModelArray } from '../../../model/model.js';
+import { sampleInput } from '../../../samples/input.js';
 import type { SampleSchema } from '../../../samples/read.js';
-import { loadSamples, type SampleData } from '../../../samples/shards.js';
-import { checkSampleTest } from '../../../samples/test-file.js';
+import type { SampleData } from '../../../samples/shards.js';
 import { sizeOf } from '../../../tensor/dense.js';
 import type { Method } from '../../method.js';
 import { FORMS } from '../forms.js';
@@ -79,12 +79,7 @@ const quantileMethod = (own: Pick<Quantile, 'name' | 'summary' | 'example' | 'op
   ...own,
   task: 'regression',
   steps: relaxationSteps,
-  checkTest: checkSampleTest,
-  load: (source, options, blocks, notify) =>
-    loadSamples(source, blocks, notify, {
-      ...{ targets: 'numbers', covariates: true, views, shards: options.shards },
-      check: (schema) => check(schema, options),
-    }),
+  ...sampleInput<Options>({ targets: 'numbers', covariates: true, views }, (options, schema) => check(schema, options)),
   memory: (data, { rank = 4 }) => relaxationMemory(data, Math.max(...[rank].flat())),
   ...searching<Options, SampleData, Annealed>({
     criterion: 'validationLoss',

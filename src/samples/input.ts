@@ -1,11 +1,7 @@
-import {
-  checkSampleTest,
-  loadSamples,
-  type SampleData,
-  type SampleNeeds,
-  type SampleSchema,
-} from '../../samples/index.js';
-import type { CommonOptions, Method } from '../method.js';
+import type { CommonOptions, Method } from '../methods/method.js';
+import type { SampleNeeds, SampleSchema } from './read.js';
+import { loadSamples, type SampleData } from './shards.js';
+import { checkSampleTest } from './test-file.js';
 
 /** How a method reads its training and test samples. `check` refuses options that do not fit them, before any is read. */
 export const sampleInput = <Options extends { readonly shards?: number }>(

@@ -1,4 +1,4 @@
-import type { BlockWriter } from '../../tensor/block.js';
+import type { BlockWriter } from '../tensor/block.js';
 
 /** A group of partitions that hold no data, so that independent pieces of work spread over the workers. */
 export const TASKS = 'tasks';
