@@ -57,7 +57,7 @@ void writeCp(const Design& design, uint32_t begin, uint32_t end, float* z) {
   const size_t columns = VECTORS ? VECTORS * FLOAT_LANES : rank;
   for (uint32_t entry = begin; entry < end; entry++, z += stride) {
     // The longest mode comes last, and is the one that misses the cache.
-    const float* ahead = factors[others - 1] + indices[others - 1][std::min(entry + 16, last)] * width;
+    const float* ahead = factors[others - 1] + indices[others - 1][std::min(entry + GATHER_AHEAD, last)] * width;
     __builtin_prefetch(ahead);
     if (VECTORS == 0 || VECTORS * FLOAT_LANES > 16) __builtin_prefetch(ahead + rank / 2);
     __builtin_prefetch(ahead + rank);

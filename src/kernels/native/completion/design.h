@@ -13,6 +13,8 @@ constexpr int MAX_ORDER = 10;
 constexpr size_t SLACK = 16;
 // Entries whose design vectors are held at once, and the longest sum that is taken in float32.
 constexpr uint32_t TILE = 128;
+// Entries between asking for a CP row and using it: about one trip to main memory while other cores are busy too.
+constexpr uint32_t GATHER_AHEAD = 48;
 
 // While one lives, its thread treats denormal numbers as zero. A component that a prior switches off passes through
 // them, and some processors are a hundred times slower there.

@@ -16,7 +16,7 @@ void sumColumns(const RowEntries& rows, const float* weights, const Segment& seg
   const uint32_t last = uint32_t(rows.values.size - 1);
   Floats sums[VECTORS] = {};
   for (uint32_t entry = segment.begin; entry < segment.end; entry++) {
-    const float* ahead = rows.factors[others - 1] + rows.indices[others - 1][std::min(entry + 16, last)] * width + column;
+    const float* ahead = rows.factors[others - 1] + rows.indices[others - 1][std::min(entry + GATHER_AHEAD, last)] * width + column;
 #pragma GCC unroll 5
     for (int cell = 0; cell <= VECTORS * FLOAT_LANES; cell += 16) __builtin_prefetch(ahead + cell);
     Floats products[VECTORS];
