@@ -31,6 +31,8 @@ services:
 
   worker:
     <<: *lacuna
+    # ZeroMQ peers reach it at its container's address, which only its host name tells.
+    entrypoint: [sh, -c, 'exec lacuna "$$@" --peer-host="$$HOSTNAME"', lacuna]
     command: [worker, --nats=nats://nats:4222]
     environment:
       TMPDIR: /var/lib/lacuna

@@ -4,7 +4,7 @@ import { readOptions } from '../src/io/source.js';
 /** A name that is safe as one token of a subject, in a bucket's name and in a path. */
 export const token = z.string().regex(/^[A-Za-z0-9_-]{1,128}$/, 'use 1 to 128 letters, digits, "-" or "_"');
 
-export const dataSource = readOptions.extend({
+const dataSource = readOptions.extend({
   path: z.string().min(1).describe('the data file'),
   name: z.string().min(1).optional().describe('the name that the user knows the file by'),
 });

@@ -29,6 +29,14 @@ test.each(['coordinator', 'worker'])("the compose file's %s has only flags that 
   expect(command.parseOptions(flags)).toEqual({ operands: [], unknown: [] });
 });
 
+test("the compose file's worker listens for peers at its own host name", () => {
+  const { entrypoint, command } = compose.services.worker;
+  const [shell, ...args] = [...entrypoint, ...command].map((word) => word.split('$$').join('$'));
+  writeFileSync(join(folder, 'lacuna'), '#!/bin/sh\necho "$@"\n', { mode: 0o755 });
+  const env = { PATH: `${folder}:${process.env.PATH}`, HOSTNAME: 'box' };
+  expect(execFileSync(shell, args, { env, encoding: 'utf8' })).toBe(`${command.join(' ')} --peer-host=box\n`);
+});
+
 test("nats-server accepts the compose file's configuration", () => {
   const path = join(folder, 'nats.conf');
   writeFileSync(path, forThisServer(compose.configs.nats.content).replace(/\$\{\w+:-(\w+)\}/, '$1'));
