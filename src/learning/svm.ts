@@ -2,6 +2,7 @@
 // It works on the duals aᵢyᵢ, two at a time, within working sets whose kernel is small enough to hold.
 import { diagonalOf, selectColumns, selectRows, type Matrix } from '../linalg/matrix.js';
 import { rowGram, timesVector, transposeTimesVector } from '../linalg/products.js';
+import { pick } from '../linalg/vector.js';
 
 export interface SvmKernel {
   /** The kernel among these samples. */
@@ -117,8 +118,7 @@ export function solveSvm(
     for (let at = 0; at < slopes.length; at++) slopes[at] = targets[at] - slopes[at];
     const { samples, bias } = workingSet({ duals, lows, slopes, cost }, gap, turn);
     if (samples.length === 0 || stuck || turn === MOST_SETS) return { duals, bias };
-    const part = (values: Float64Array): Float64Array => new Float64Array(samples.map((sample) => values[sample]));
-    const set = { duals: part(duals), lows: part(lows), slopes: part(slopes), cost };
+    const set = { duals: pick(duals, samples), lows: pick(lows, samples), slopes: pick(slopes, samples), cost };
     stuck = optimizePairs(kernel.among(samples), set, gap / 2) === 0;
     samples.forEach((sample, at) => (duals[sample] = set.duals[at]));
   }

@@ -49,9 +49,6 @@ export function contestOf(members: readonly number[][], [negative, positive]: Pa
   return { samples, targets, training: places(1), heldOut: places(0) };
 }
 
-export const pick = (values: ArrayLike<number>, places: readonly number[]): Float64Array =>
-  new Float64Array(places.map((at) => values[at]));
-
 export const heldOutRamp = ({ targets, heldOut }: Contest, scores: Float64Array): number =>
   heldOut.reduce((total, at) => total + ramp.value(scores[at], targets[at]), 0);
 

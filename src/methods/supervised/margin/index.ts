@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { InputError } from '../../../errors.js';
 import { rowOf } from '../../../linalg/matrix.js';
-import { addScaled, scaled, sum } from '../../../linalg/vector.js';
+import { addScaled, pick, scaled, sum } from '../../../linalg/vector.js';
 import type { Abilities, Learnt, ModelData } from '../../../model/model.js';
 import { Random } from '../../../random.js';
 import { sampleAbilities, type SampleParameters } from '../../../samples/abilities.js';
@@ -16,7 +16,7 @@ import { maxIterations, modeRanks, seed, singleRank, tolerance } from '../../opt
 import { FORMS, type FormName } from '../forms.js';
 import { blockArrays, linearScores, linearSections, machineArray } from '../linear-model.js';
 import { positive } from '../options.js';
-import { contestOf, membersOf, pairsOf, pick, requireFewClasses, trialPairs, vote, type Pair } from '../pairs.js';
+import { contestOf, membersOf, pairsOf, requireFewClasses, trialPairs, vote, type Pair } from '../pairs.js';
 import { clippedRanks, largestCpRank, requireCpRank, trainRanks } from '../ranks.js';
 import { converge, geometricAxis, rankAxis, searching, type Search, type Setting } from '../search.js';
 import { totalVariance } from '../statistics.js';

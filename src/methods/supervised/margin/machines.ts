@@ -3,13 +3,13 @@
 import { linearKernel, solveSvm } from '../../../learning/svm.js';
 import { columnSums, fromRows, matrix, selectRows, stackRows, type Matrix } from '../../../linalg/matrix.js';
 import { multiply, timesVector, transposeTimesVector } from '../../../linalg/products.js';
-import { dot, sum } from '../../../linalg/vector.js';
+import { dot, pick, sum } from '../../../linalg/vector.js';
 import { defineSampleStep, SAMPLES, type SampleShard } from '../../../samples/shards.js';
 import { asRows, batch, sizeOf } from '../../../tensor/dense.js';
 import type { Iteration } from '../../method.js';
 import { FORMS, type Blocks, type FormName } from '../forms.js';
 import type { SampleJob } from '../jobs.js';
-import { contestOf, heldOutRamp, membersOf, pick, type Contest, type Pair } from '../pairs.js';
+import { contestOf, heldOutRamp, membersOf, type Contest, type Pair } from '../pairs.js';
 import { range } from '../search.js';
 import { inverseRoot } from '../solving.js';
 

@@ -6,10 +6,12 @@ import {
   rowOf,
   selectColumns,
   selectRows,
+  subtract,
   type Matrix,
 } from '../../../linalg/matrix.js';
-import { solvePositive } from '../../../linalg/solve.js';
-import { addScaled, dot, scaled } from '../../../linalg/vector.js';
+import { timesVector, transposeTimes, transposeTimesVector } from '../../../linalg/products.js';
+import { cholesky, solveCholesky, solvePositive } from '../../../linalg/solve.js';
+import { addScaled, dot, pick, scaled } from '../../../linalg/vector.js';
 import { batch } from '../../../tensor/dense.js';
 import { FORMS } from '../forms.js';
 import type { SampleJob } from '../jobs.js';
@@ -100,7 +102,7 @@ export async function modelAt(
 }
 
 /** The step that minimises the model plus Σ l1 |point + step|, one coordinate at a time. */
-function lassoStep({ gradient, curvature }: Quadratic, point: Float64Array, l1: Float64Array): Float64Array {
+function coordinateDescent({ gradient, curvature }: Quadratic, point: Float64Array, l1: Float64Array): Float64Array {
   const next = point.slice();
   const slopes = gradient.slice();
   const diagonal = diagonalOf(curvature);
@@ -117,6 +119,26 @@ function lassoStep({ gradient, curvature }: Quadratic, point: Float64Array, l1: 
     if (progress <= 1e-8 * first) break;
   }
   return addScaled(next, -1, point);
+}
+
+/**
+ * `coordinateDescent` in the entries that have an l1, with the others eliminated. Samples far from zero tie every entry
+ * to the intercept, and one coordinate at a time would then hardly move.
+ */
+function lassoStep({ gradient, curvature }: Quadratic, point: Float64Array, l1: Float64Array): Float64Array {
+  const [sparse, free] = [true, false].map((wanted) => range(l1.length).filter((at) => l1[at] > 0 === wanted));
+  const part = (rows: number[], columns: number[]): Matrix => selectColumns(selectRows(curvature, rows), columns);
+  const [lower, ties] = [cholesky(part(free, free)), part(free, sparse)];
+  const [alone, following] = [solveCholesky(lower, pick(gradient, free)), solveCholesky(lower, ties)];
+  const reduced = {
+    gradient: addScaled(pick(gradient, sparse), -1, transposeTimesVector(ties, alone)),
+    curvature: subtract(part(sparse, sparse), transposeTimes(ties, following)),
+  };
+  const moves = coordinateDescent(reduced, pick(point, sparse), pick(l1, sparse));
+  const step = new Float64Array(point.length);
+  moves.forEach((move, at) => (step[sparse[at]] = move));
+  timesVector(following, moves).forEach((shift, at) => (step[free[at]] = -alone[at] - shift));
+  return step;
 }
 
 function newtonStep(

@@ -117,6 +117,16 @@ describe('sparse-cp-glm', () => {
     );
   });
 
+  it('finds the same coefficients for samples and covariates far from zero', async () => {
+    const arrays = familySamples('normal', 100, [5, 4]);
+    const raised = (array) => ({ ...array, values: array.values.map((value) => value + 300) });
+    const coefficientsOf = async (given) =>
+      (await fit('sparse-cp-glm', given, { rank: 1, lambda: 5, starts: 1, tolerance: 0, maxIterations: 10 })).arrays
+        .coefficients;
+    const far = { ...arrays, x: raised(arrays.x), covariates: raised(arrays.covariates) };
+    expectClose(await coefficientsOf(far), await coefficientsOf(arrays), 1e-3);
+  });
+
   it('chooses a weight that beats none, on few samples', async () => {
     const [random, truth] = [new Random(2), picture('cross', 16)];
     const arrays = linearSamples(random, 110, truth, (score) => score + random.normal());
