@@ -20,7 +20,7 @@ import { starts, weight } from '../options.js';
 import { bestStart, converge, range, rankAxis, searching, type Search, type Setting } from '../search.js';
 import { oscarAbilities, type OscarParameters } from './abilities.js';
 import { featureCount, freeNumbers, layoutOf, type Layout } from './layout.js';
-import { objectiveOf, pointOf, solveHead, surveyOf, unpack, type Stage } from './objective.js';
+import { objectiveOf, pointOf, solveHead, surveyOf, unpack, USUAL_RIDGE, type Stage } from './objective.js';
 import { covarianceColumns, drawnColumns } from './starts.js';
 import { featuresOf, sumCovariance, sumGradients, sumHead, sumTargets } from './steps.js';
 
@@ -35,7 +35,9 @@ const common = z.strictObject({
   rank: modeRanks.optional().describe('columns of a component in each mode (default: by BIC)'),
   blocks: modeRanks.optional().describe('orthogonal blocks in each mode (default: by BIC)'),
   band: z.number().min(0).default(0.5).describe("how far from the grid's diagonal a component's blocks may lie"),
-  lambda: weight.default(1e-4).describe("weight of the head's squared entries"),
+  lambda: weight
+    .optional()
+    .describe(`weight of the head's squared entries (default: ${USUAL_RIDGE} times a cell's variance)`),
   starts: starts(2),
   tolerance: tolerance(1e-5),
   maxIterations: maxIterations(1000),

@@ -24,10 +24,11 @@ import { SAMPLES } from '../../../samples/shards.js';
 import { batch } from '../../../tensor/dense.js';
 import type { Blocks } from '../forms.js';
 import { perJob, type SampleJob } from '../jobs.js';
+import { cellDeviation } from '../statistics.js';
 import type { Layout } from './layout.js';
 import { sumCovariance, sumGradients, sumHead, sumTargets, type Subspaces } from './steps.js';
 
-type OscarJob = SampleJob<{ readonly lambda: number; readonly seed: number }>;
+type OscarJob = SampleJob<{ readonly lambda?: number; readonly seed: number }>;
 
 /** The free matrices are the new columns of each mode, if any, then each component's rotations, if any. */
 export interface Stage {
@@ -37,6 +38,8 @@ export interface Stage {
 }
 
 const SKETCH_COLUMNS = 32;
+/** For cells of unit variance. Unscaled, it would shrink away all of a signal in small units, such as volts. */
+export const USUAL_RIDGE = 1e-4;
 
 export const surveyOf = perJob(async (job: OscarJob) => {
   const { count, mean, shape } = job.data;
@@ -103,7 +106,7 @@ export async function solveHead(
   const { factors, squares } = await surveyOf(job);
   const { count } = job.data;
   const { gram, cross } = await job.sum(sumHead, { group: SAMPLES, factors, args: { bases, selectors } });
-  const ridge = count * job.options.lambda;
+  const ridge = count * (job.options.lambda ?? USUAL_RIDGE * cellDeviation(job.data) ** 2);
   const head = solvePositive(addDiagonal(gram, ridge), cross);
   const total = Math.max(0, squares - dot(head.values, cross.values));
   return { head, value: total / count, error: Math.max(0, total - ridge * dot(head.values, head.values)) };

@@ -45,6 +45,14 @@ describe.each([oscarImobt, oscarSro])('$name', (method) => {
     await expectGradient(async (x) => (await objective(x)).value, point, (await objective(point)).gradient);
   });
 
+  it("fits alike whatever the samples' unit", async () => {
+    const errorIn = async (unit) => {
+      const x = { ...small.x, values: la.scaled(small.x.values, unit) };
+      return (await fit(method.name, { ...small, x }, { rank: 1, blocks: 2, starts: 1 })).metrics.trainRmse;
+    };
+    expect(await errorIn(1e-5)).toBeCloseTo(await errorIn(1), 6);
+  });
+
   it('finds two directions in each mode by BIC', async () => {
     const { metrics } = await fit(method.name, orthogonalComponents(new Random(2), [6, 5], [4], 1, [2, 1]).draw(300), {
       starts: 1,
