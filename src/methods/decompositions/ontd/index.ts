@@ -114,7 +114,7 @@ export const ontd: Method<Options, SampleData, State> = {
   steps: [sumGram, relaxMode, projectShard, digestSamples, ...neighbourSteps],
   async load(source, options, blocks, notify) {
     const data = await loadSamples(source, blocks, notify, {
-      targets: 'optional classes',
+      ...(!options.skip.includes(1) && { targets: 'optional classes' }),
       nonNegative: true,
       nonZero: true,
       shards: options.shards,
@@ -130,7 +130,10 @@ export const ontd: Method<Options, SampleData, State> = {
     const core = sizeOf(shape.map((length, mode) => ranks[modes.indexOf(mode)] ?? length));
     return { driver: 8 * (24 * squares + 2 * core), worker: 8 * 30 * squares + 2 * data.shardBytes };
   },
-  checkTest: checkClusterTest,
+  async checkTest(test, data) {
+    // With the samples skipped, no classes were read, and the model has no score.
+    if (data.schema.needs.targets) await checkClusterTest(test, data);
+  },
   start,
   async iterate(job, { grams, relaxations: old }) {
     const { sparsity, penalty, tolerance } = job.options;

@@ -8,6 +8,7 @@ import {
   indexOf,
   matrixArray,
   openSamples,
+  refuseUnused,
   requireOrder,
   sampleOf,
   samplesPerShard,
@@ -126,6 +127,7 @@ export const localLinearRegistration: Method<Options, Data, { sketches?: Matrix 
   options,
   steps: [sketchEntries],
   async load(source, given, blocks, notify) {
+    refuseUnused(source, {});
     const reader = await openSamples(source, { lone: true, grey: true }, notify);
     const { schema, count } = reader;
     if (count > 1)

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import * as la from '../../../../src/linalg/index.js';
 import { Random } from '../../../../src/random.js';
 import * as samples from '../../../../src/samples/index.js';
-import { fitLocally } from '../../../support/local.js';
+import { fitLocally, localJob } from '../../../support/local.js';
 import { expectClose, expectOrthonormal } from '../../../support/matrices.js';
 import { answerOf } from '../../../support/samples.js';
 import { archiver, expectSameOnShards } from './support.js';
@@ -51,6 +51,13 @@ test('with the samples skipped, factors are orthonormal and the error is what th
     la.fromColumns(Object.values(await answerOf(ontd.abilities(model).transform, path))).values,
     model.arrays.core.values,
   );
+});
+
+test('a test file needs classes only where the samples are clustered', async () => {
+  const path = npz({ x: noise });
+  const check = async (options) => ontd.checkTest({ path }, (await localJob(ontd, path, options)).job.data);
+  await expect(check({ skip: [1] })).resolves.toBeUndefined();
+  await expect(check({})).rejects.toThrow('has no targets');
 });
 
 test('shards agree, and a long mode is refused', async () => {

@@ -122,6 +122,11 @@ describe('refusals', () => {
     ['local-linear-registration', { x: batch(1, [8, 6]) }, {}, /is blank/],
   ])('%s: case %#', (name, arrays, options, cause) => expectRefusal(fit(name, arrays, options), cause));
 
+  it('targets for a registration, which has no use for them', async () => {
+    const [method, path] = [await loadMethod('local-linear-registration'), fit.save(image)];
+    await expectRefusal(localJob(method, { path, targets: path }), /no use for --targets/);
+  });
+
   it('a test file without targets, or with a missing value, before the fit', async () => {
     const method = await loadMethod('tfnn');
     const { job } = await localJob(method, fit.save(data));
