@@ -5,6 +5,7 @@ import {
   compressionRegistry,
   DataType,
   RecordBatchReader,
+  Schema,
   type AsyncRecordBatchStreamReader,
   type Field,
   type RecordBatch,
@@ -14,7 +15,7 @@ import { InputError, messageOf } from '../../errors.js';
 import { nameOf, type DataSource } from '../source.js';
 import { checkArrow } from './arrow-check.js';
 import { cellTexts } from './arrow-text.js';
-import { nestedColumnError, placeByRow, type Table, type TableBatch } from './table.js';
+import { nestedColumnError, pandasIndex, placeByRow, type Table, type TableBatch } from './table.js';
 
 const BATCH_SIZE = 1 << 13;
 const LENGTH_PREFIX = 8;
@@ -84,12 +85,14 @@ function* slices(batch: RecordBatch, textColumns: readonly number[], valueColumn
 export async function openArrow(source: DataSource, isFile: boolean): Promise<Table> {
   const name = nameOf(source);
   await (codecs ??= registerCodecs());
-  let fields: Field<DataType>[] = [];
-  for await (fields of withReader(source, isFile, ({ schema }) => [schema.fields as Field<DataType>[]]));
+  let schema = new Schema();
+  for await (schema of withReader(source, isFile, (reader) => [reader.schema]));
+  const fields = schema.fields as Field<DataType>[];
   return {
     name,
     columns: fields.map((field) => (field.name ?? '').trim()),
     hasHeader: true,
+    indexColumns: pandasIndex(schema.metadata.get('pandas')),
     async *read(textColumns, valueColumn) {
       const nested = fields.find(({ type }, at) => (textColumns.includes(at) || at === valueColumn) && isNested(type));
       if (nested) throw nestedColumnError(name, nested.name);

@@ -24,8 +24,10 @@ export interface ChosenColumns {
 const isRowNumbers = (name: string, column: number): boolean =>
   (column === 0 && /^(?:|Unnamed: 0)$/.test(name)) || /^__index_level_\d+__$/.test(name);
 
-const ordinaryColumns = ({ columns }: Table): number[] =>
-  [...columns.keys()].filter((at) => !isRowNumbers(columns[at], at));
+function ordinaryColumns({ columns, indexColumns = [] }: Table): number[] {
+  const isIndex = (at: number): number => Number(indexColumns.includes(columns[at]));
+  return [...columns.keys()].filter((at) => !isRowNumbers(columns[at], at)).sort((a, b) => isIndex(b) - isIndex(a));
+}
 
 const nameAt = ({ columns }: Table, column: number): string => columns[column] || `column${column + 1}`;
 

@@ -6,9 +6,14 @@ import { nameOf, type DataSource } from '../source.js';
 import { MAX_LINE_BYTES, readText } from '../text-file.js';
 import { quoted } from '../values.js';
 import { findLayout, headerNames, type CsvLayout, type Dialect } from './csv-layout.js';
+import { QuoteTracker, withQuotesMended } from './csv-quotes.js';
 import { sqlPath, streamQuery } from './duckdb.js';
 import { numberedColumns, type Table } from './table.js';
 
+type CopiedLayout = CsvLayout & Pick<QuoteTracker, 'spansLines'>;
+
+/** Room for the buffers behind a chunk of 2,048 rows of 100 kB each. */
+const SERIAL_READER_MEMORY = '256MB';
 const BAD_QUOTE =
   'a quoted field is not closed, or text follows its closing quote. Write a quotation mark within a field as "".';
 
@@ -36,9 +41,9 @@ async function copyRows(
   request: EntryRequest,
   copy: string,
   notify: Notify,
-): Promise<CsvLayout | undefined> {
+): Promise<CopiedLayout | undefined> {
   const file = await open(copy, 'w', 0o600);
-  let found: { layout: CsvLayout; filler: RegExp } | undefined;
+  let found: { layout: CsvLayout; filler: RegExp; quotes: QuoteTracker } | undefined;
   let toSkip = source.skip ?? 0;
   try {
     for await (let lines of readText(source, notify)) {
@@ -46,38 +51,44 @@ async function copyRows(
         const sample = lines.toString().replace(/[^\n]*\n/g, (line) => (toSkip-- > 0 ? '\n' : line));
         const layout = findLayout(sample, source, request);
         if (layout) checkHeaderQuotes(layout, sample, nameOf(source));
-        found = layout && { layout, filler: fillerPattern(layout, sample) };
+        found = layout && { layout, filler: fillerPattern(layout, sample), quotes: new QuoteTracker(layout) };
         const rowsStart = layout ? (layout.hasHeader ? layout.end : layout.start) : sample.length;
         lines = Buffer.from(newlinesOf(sample.slice(0, rowsStart)) + sample.slice(rowsStart));
       }
-      await file.appendFile(found ? lines.toString('latin1').replace(found.filler, '') : lines, 'latin1');
+      let text = lines.toString('latin1');
+      if (found) {
+        text = withQuotesMended(text.replace(found.filler, ''), found.layout);
+        found.quotes.pass(text);
+      }
+      await file.appendFile(text, 'latin1');
     }
-    return found?.layout;
+    // DuckDB's serial reader would drop the rest of the file without a word.
+    if (found?.quotes.isOpen && !request.lenient)
+      throw new InputError(`${nameOf(source)}, line ${await lineOfRecord(copy, found.layout, Infinity)}: ${BAD_QUOTE}`);
+    return found && { ...found.layout, spansLines: found.quotes.spansLines };
   } finally {
     await file.close();
   }
 }
 
-/** The line on which a record starts, of those that `counts`. Quoted fields may span lines. Only errors need this. */
+/** The line on which a record starts, of those that `counts`, or else the last. Only errors need this. */
 async function lineOfRecord(
   copy: string,
   dialect: Dialect,
   record: number,
-  counts: (line: string) => boolean,
+  counts: (line: string) => boolean = () => true,
 ): Promise<number> {
-  const opensField = new RegExp(`(?:^|[${dialect.delimiter}]) ?"(?:[^"]|"")*("?)`, 'g');
-  let number = 0;
-  let inQuotes = false;
+  const quotes = new QuoteTracker(dialect);
+  let [number, start] = [0, 0];
   for await (const lines of readText({ path: copy }, () => {})) {
     for (const line of lines.toString('latin1', 0, lines.length - 1).split('\n')) {
       number++;
-      if (!inQuotes && counts(line) && record-- === 0) return number;
-      if (!dialect.quoted || !line.includes('"')) continue;
-      const whole: string = inQuotes ? `"${line}` : line;
-      inQuotes = [...whole.matchAll(opensField)].at(-1)?.[1] === '';
+      if (!quotes.isOpen) start = number;
+      if (!quotes.isOpen && counts(line) && record-- === 0) return start;
+      quotes.pass(`${line}\n`);
     }
   }
-  return number;
+  return start;
 }
 
 async function explain(error: unknown, name: string, copy: string, layout: CsvLayout): Promise<unknown> {
@@ -89,7 +100,7 @@ async function explain(error: unknown, name: string, copy: string, layout: CsvLa
       cause: error,
     });
   }
-  const line = await lineOfRecord(copy, layout, Number(record) - 1, () => true);
+  const line = await lineOfRecord(copy, layout, Number(record) - 1);
   const [, expected, found] = /Expected Number of Columns: (\d+) Found: (\d+)/.exec(message) ?? [];
   const fault = !found
     ? BAD_QUOTE
@@ -99,12 +110,17 @@ async function explain(error: unknown, name: string, copy: string, layout: CsvLa
   return new InputError(`${name}, line ${line}: ${fault}`, { cause: error });
 }
 
-/** Every field is read as text: sniffed types would round 1.5 after many whole numbers, and merge long ids. */
-function csvFunction(copy: string, { first, delimiter, quoted }: CsvLayout, lenient = false): string {
+/**
+ * Every field is read as text: sniffed types would round 1.5 after many whole numbers, and merge long ids. Even on one
+ * thread the parallel reader guesses where each buffer's first row starts, and a field of several lines can mislead it.
+ * The serial reader does not guess, but keeps its buffers.
+ */
+function csvFunction(copy: string, { first, delimiter, quoted, spansLines }: CopiedLayout, lenient = false): string {
   const quote = quoted ? '"' : '';
   return `read_csv(${sqlPath(copy)}, auto_detect = false, header = false, compression = 'none', hive_partitioning = false,
     columns = {${first.map((_, column) => `c${column}: 'varchar'`).join()}}, delim = '${delimiter}', new_line = '\\n',
-    quote = '${quote}', escape = '${quote}', buffer_size = ${2 * MAX_LINE_BYTES}, ignore_errors = ${lenient})`;
+    quote = '${quote}', escape = '${quote}', buffer_size = ${2 * MAX_LINE_BYTES}, parallel = ${!spansLines},
+    ignore_errors = ${lenient})`;
 }
 
 /** Opens CSV or its like by way of a working copy at `copy`. Undefined if the file has no rows and no header. */
@@ -133,7 +149,8 @@ export async function openCsv(
       const texts = textColumns.map((column) => `c${column}`);
       const value = valueColumn === undefined ? undefined : { sql: `c${valueColumn}`, numeric: false };
       try {
-        yield* streamQuery({ from: csvFunction(copy, layout, request.lenient), texts, value });
+        const memoryLimit = layout.spansLines ? SERIAL_READER_MEMORY : undefined;
+        yield* streamQuery({ from: csvFunction(copy, layout, request.lenient), texts, value, memoryLimit });
       } catch (error) {
         throw await explain(error, name, copy, layout);
       }

@@ -1,6 +1,5 @@
-// Columns straight from the memory of DuckDB's chunks, since the client's own getters take a call for each cell.
-import type { DuckDBDataChunk } from '@duckdb/node-api';
-import bindings from '@duckdb/node-bindings';
+// Columns straight from the memory of DuckDB's chunks, without a call into the binding for each cell.
+import duckdb, { type DataChunk } from '@duckdb/node-bindings';
 
 const STRING_WORDS = 4;
 const INLINE_BYTES = 12;
@@ -20,7 +19,7 @@ function spanFrom(slots: Uint32Array, first: number): Buffer {
     if (address < start || address > end + MAX_GAP) break;
     end = Math.max(end, address + slots[at]);
   }
-  const bytes = bindings.get_data_from_pointer(
+  const bytes = duckdb.get_data_from_pointer(
     slots.buffer as ArrayBuffer,
     slots.byteOffset + 4 * first + 8,
     end - start,
@@ -36,11 +35,15 @@ export class ColumnReader {
   private readonly slots = new Uint32Array(STRING_WORDS << CACHE_BITS);
   private readonly strings = new Array<string>(1 << CACHE_BITS).fill('');
 
-  numbers(chunk: DuckDBDataChunk, column: number): Float64Array {
+  numbers(chunk: DataChunk, column: number): Float64Array {
     return new Float64Array(this.bytes(chunk, column, 8).slice().buffer);
   }
 
-  texts(chunk: DuckDBDataChunk, column: number): string[] {
+  endsWithTrue(chunk: DataChunk, column: number): boolean {
+    return this.bytes(chunk, column, 1).at(-1) === 1;
+  }
+
+  texts(chunk: DataChunk, column: number): string[] {
     const { slots, strings } = this;
     const data = this.bytes(chunk, column, 4 * STRING_WORDS);
     const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
@@ -74,8 +77,9 @@ export class ColumnReader {
     return texts;
   }
 
-  private bytes(chunk: DuckDBDataChunk, column: number, width: number): Uint8Array {
-    const data = bindings.vector_get_data(bindings.data_chunk_get_vector(chunk.chunk, column), chunk.rowCount * width);
+  private bytes(chunk: DataChunk, column: number, width: number): Uint8Array {
+    const length = duckdb.data_chunk_get_size(chunk) * width;
+    const data = duckdb.vector_get_data(duckdb.data_chunk_get_vector(chunk, column), length);
     return new Uint8Array(data.buffer, data.byteOffset, data.length);
   }
 }

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { InputError, messageOf } from '../../errors.js';
 import { nameOf, type DataSource } from '../source.js';
-import { queryRows, sqlPath, streamQuery } from './duckdb.js';
-import { nestedColumnError, placeByRow, type Table } from './table.js';
+import { queryTexts, sqlPath, streamQuery } from './duckdb.js';
+import { nestedColumnError, pandasIndex, placeByRow, type Table } from './table.js';
 
 const NESTED = /^(?:STRUCT|MAP|UNION|VARIANT)\b|\]$/;
 const NUMERIC = /^(?:U?(?:TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL|BOOLEAN)\b/;
@@ -14,10 +14,14 @@ function asText(sql: string, type: string): string {
   return type === 'BLOB' ? `coalesce(try(decode(${sql})), ${sql}::varchar)` : `${sql}::varchar`;
 }
 
-const splitColumnsQuery = (
-  path: string,
-): string => `select distinct path_in_schema from parquet_metadata(${sqlPath(path)})
-  where encodings like '%BYTE_STREAM_SPLIT%' and type not in ('FLOAT', 'DOUBLE')`;
+/** The columns that DuckDB refuses or misreads: see parquet-fallback.ts. */
+const awkwardColumnsQuery = (file: string): string => `
+  select path_in_schema from parquet_metadata(${file})
+  where encodings like '%BYTE_STREAM_SPLIT%' and type not in ('FLOAT', 'DOUBLE')
+  union select name from parquet_schema(${file}) where precision > 38`;
+
+const pandasQuery = (file: string): string =>
+  `select coalesce(try(decode(value)), '') from parquet_kv_metadata(${file}) where key = 'pandas'`;
 
 export async function openParquet(source: DataSource): Promise<Table> {
   const name = nameOf(source);
@@ -26,10 +30,12 @@ export async function openParquet(source: DataSource): Promise<Table> {
     const reason = messageOf(error).split('\n')[0].replaceAll(path, name);
     throw new InputError(`${name} is damaged, or is Parquet that cannot be read: ${reason}`, { cause: error });
   };
-  const from = `read_parquet(${sqlPath(path)}, hive_partitioning = false)`;
-  const described = await queryRows(`describe select * from ${from}`, splitColumnsQuery(path)).catch(damaged);
-  const columns = described[0].map(([name, type]) => ({ name, type }));
-  const split = new Set(described[1].flat());
+  const file = sqlPath(path);
+  const from = `read_parquet(${file}, hive_partitioning = false)`;
+  const described = ['column_name', 'column_type'].map((fact) => `select ${fact} from (describe from ${from})`);
+  const queries = [...described, awkwardColumnsQuery(file), pandasQuery(file)];
+  const [names, types, awkward, [pandas]] = await queryTexts(...queries).catch(damaged);
+  const columns = names.map((name, at) => ({ name, type: types[at] }));
   const column = (at: number): [string, string] => {
     if (NESTED.test(columns[at].type)) throw nestedColumnError(name, columns[at].name);
     return [`#${at + 1}`, columns[at].type];
@@ -38,16 +44,17 @@ export async function openParquet(source: DataSource): Promise<Table> {
     NUMERIC.test(type) ? { sql: `${sql}::double`, numeric: true } : { sql: asText(sql, type), numeric: false };
   return {
     name,
-    columns: columns.map(({ name }) => name.trim()),
+    columns: names,
     hasHeader: true,
+    indexColumns: pandasIndex(pandas),
     async *read(textColumns, valueColumn) {
       const texts = textColumns.map((at) => asText(...column(at)));
       const value = valueColumn === undefined ? undefined : valueOf(...column(valueColumn));
-      const isSplit = columns.some(
-        ({ name }, at) => split.has(name) && (textColumns.includes(at) || at === valueColumn),
+      const isAwkward = columns.some(
+        ({ name }, at) => awkward.includes(name) && (textColumns.includes(at) || at === valueColumn),
       );
       try {
-        if (isSplit) yield* (await import('./parquet-split.js')).readSplitParquet(path, textColumns, valueColumn);
+        if (isAwkward) yield* (await import('./parquet-fallback.js')).readWithHyparquet(path, textColumns, valueColumn);
         else yield* streamQuery({ from, texts, value });
       } catch (error) {
         damaged(error);

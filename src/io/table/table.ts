@@ -16,6 +16,8 @@ export interface Table {
   readonly columns: readonly string[];
   /** If not, `columns` are the made-up `numberedColumns`. */
   readonly hasHeader: boolean;
+  /** The columns that were a data frame's index. They are stored last, but belong first. */
+  readonly indexColumns?: readonly string[];
   /** The file comes from a place where 1.234 may well be a thousand and more. */
   readonly mayGroupWithPoints?: boolean;
   /** Reads from the start, and may be called again. */
@@ -35,6 +37,17 @@ export const nameKey = (name: string): string =>
     .normalize('NFKC')
     .toLowerCase()
     .replace(/[\s_\u200b-]+/g, '');
+
+/** The index columns that pandas names in the metadata of a Parquet or Arrow file. */
+export function pandasIndex(metadata = '{}'): string[] {
+  try {
+    return (JSON.parse(metadata) as { index_columns: unknown[] }).index_columns.filter(
+      (name) => typeof name === 'string',
+    );
+  } catch {
+    return [];
+  }
+}
 
 export const placeByRow =
   (name: string) =>

@@ -55,15 +55,19 @@ function sqlType(rows: Rows, column: number, style: RowStyle): string {
 
 /** DuckDB writes the Parquet, from a CSV file beside it, so that neither is ever whole in memory. */
 async function saveParquet(batches: Batches, path: string, style: RowStyle): Promise<void> {
-  const { quotedIdentifier, quotedString } = await import('@duckdb/node-api');
-  const { connect, sqlPath } = await import('../../io/table/duckdb.js');
+  const { runStatement, sqlName, sqlPath, sqlText } = await import('../../io/table/duckdb.js');
   let [types, names] = ['', ''];
+  // A label of several lines can mislead the parallel reader, and the serial one needs more memory.
+  let spansLines = false;
   async function* numbered(): AsyncGenerator<Rows> {
     for await (const rows of batches) {
       types ||= rows.header.map((_, column) => `c${column}: '${sqlType(rows, column, style)}'`).join();
       names ||= distinctNames(rows.header)
-        .map((name, column) => `c${column} AS ${quotedIdentifier(name)}`)
+        .map((name, column) => `c${column} AS ${sqlName(name)}`)
         .join();
+      spansLines ||= rows.columns.some(
+        (cells) => !ArrayBuffer.isView(cells) && cells.some((text) => text.includes('\n')),
+      );
       yield rows;
     }
   }
@@ -72,9 +76,8 @@ async function saveParquet(batches: Batches, path: string, style: RowStyle): Pro
     const text = await folder.file('rows.csv');
     await writeFile(text, toCsv(numbered()));
     const dialect = `auto_detect = false, header = true, hive_partitioning = false, delim = ',', quote = '"', escape = '"', new_line = '\\n'`;
-    const rows = `SELECT ${names} FROM read_csv(${sqlPath(text)}, ${dialect}, columns = {${types}})`;
-    const { connection, close } = await connect(await folder.path());
-    await connection.run(`COPY (${rows}) TO ${quotedString(path)} (FORMAT parquet, COMPRESSION zstd)`).finally(close);
+    const rows = `SELECT ${names} FROM read_csv(${sqlPath(text)}, ${dialect}, parallel = ${!spansLines}, columns = {${types}})`;
+    await runStatement(`COPY (${rows}) TO ${sqlText(path)} (FORMAT parquet, COMPRESSION zstd)`, await folder.path());
   } finally {
     await folder.remove();
   }

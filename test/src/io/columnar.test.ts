@@ -6,7 +6,8 @@ import { DateDay, Float32, Table, tableToIPC, TimestampMillisecond, vectorFromAr
 import { describe, expect, test } from 'vitest';
 import { detectFormat } from '../../../src/io/formats.js';
 import { openTable } from '../../../src/io/table/open-table.js';
-import { readSplitParquet } from '../../../src/io/table/parquet-split.js';
+import { readWithHyparquet } from '../../../src/io/table/parquet-fallback.js';
+import { packageRoot } from '../../../src/package-root.js';
 import { Random } from '../../../src/random.js';
 import { fileWriter, loadBlocks, refusalOf, rowsOf } from '../../support/entries.js';
 import { publicData, temporaryFolder } from '../../support/files.js';
@@ -38,7 +39,7 @@ test('Parquet and Arrow spell their labels alike', async () => {
   const query = `from (values (9007199254740993, 'a rather long name', 0.1::float, date '2024-02-29', timestamp '2024-02-29 22:30:00.25', 1.5),
     (2, null, 2, date '1969-12-31', timestamp '1969-12-31 23:59:59', null))`;
   expect(await rowsOf(await parquet('a[1].parquet', query))).toEqual(expected);
-  const other = await readSplitParquet(join(folder, 'a[1].parquet'), [0, 1, 2, 3, 4], 5).next();
+  const other = await readWithHyparquet(join(folder, 'a[1].parquet'), [0, 1, 2, 3, 4], 5).next();
   expect(other.value.texts).toEqual([0, 1, 2, 3, 4].map((column) => expected.map((row) => row[column])));
   expect(other.value.values).toEqual(['1.5', '']);
   for (const form of ['file', 'stream'])
@@ -50,11 +51,29 @@ test('the reader of split byte streams keeps long decimals, and the order of row
   timestamptz '2024-02-29 22:30:00+00' instant, range % 2 = 0 even from range(5000)`;
   const path = await parquet('groups.parquet', query, ', row_group_size 2048');
   const rows = [];
-  for await (const { texts, values } of readSplitParquet(path, [1, 2, 3], 4)) {
+  for await (const { texts, values } of readWithHyparquet(path, [1, 2, 3], 4)) {
     values.forEach((value, row) => rows.push([...texts.map((column) => column[row]), value]));
   }
   expect(rows).toEqual(await rowsOf(path, { modes: ['id', 'clock', 'instant'], value: 'even' }));
   expect(rows[4999]).toEqual(['-10000000000000000004999.00', '10:30:00.5', '2024-02-29 22:30:00+00', 0]);
+});
+
+test('the index that pandas stores last gives modes, and not the value', async () => {
+  const pandas = JSON.stringify({ index_columns: ['user', 'film'] });
+  const table = new Table({ rating: vectorFromArray([4.5]), user: vectorFromArray([1]), film: vectorFromArray([2]) });
+  table.schema.metadata.set('pandas', pandas);
+  const query = 'select 4.5 rating, 1 "user", 2 film';
+  const paths = [
+    write('indexed.arrow', tableToIPC(table)),
+    await parquet('indexed.parquet', query, `, kv_metadata {pandas: '${pandas}'}`),
+  ];
+  for (const path of paths) expect(await rowsOf(path)).toEqual([['1', '2', 4.5]]);
+});
+
+test('a decimal of over 38 digits in Parquet keeps its value', async () => {
+  // DuckDB cannot write one, so pyarrow wrote this row, with the value as decimal256(50, 2).
+  const path = join(packageRoot, 'test/fixtures/parquet/wide-decimal.parquet');
+  expect(await rowsOf(path)).toEqual([['1', '2', -2.25]]);
 });
 
 test('a bad value in Parquet is named by its row', async () => {

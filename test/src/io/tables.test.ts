@@ -50,6 +50,20 @@ describe('a table as people save it', () => {
     expect(await rowsOf(csv('a\tb\tv\n"Weird" Al\t5" disk\t1\n'))).toEqual([['"Weird" Al', '5" disk', 1]]);
   });
 
+  test('takes a quotation mark that was not doubled for text', async () => {
+    const rows = await rowsOf(csv('a,b,v\n5" disk,"3" disk",1\n"Weird" Al,"x,""y"" z",2\n'));
+    expect(rows).toEqual([
+      ['5" disk', '3" disk', 1],
+      ['"Weird" Al', 'x,"y" z', 2],
+    ]);
+  });
+
+  test("keeps a field whole whose lines look like rows, across the end of the parser's buffer", async () => {
+    const label = `${'x,y,1\n'.repeat(20_000)}z`;
+    const rows = await rowsOf(csv(`a,b,v\n${`k,"${label}",2\n`.repeat(40)}`), { delimiter: 'comma' });
+    expect(rows.map(([, text, value]) => text === label && value)).toEqual(new Array(40).fill(2));
+  });
+
   test('takes every spelling of a missing value', async () => {
     const spellings = ['', 'NA', 'n/a', '#N/A', 'NaN', 'null', 'None', '\\N', '-', '?', '<NA>'];
     const rows = await rowsOf(csv(`a,b,v\nx,y,0\n${spellings.map((text) => `x,y,${text}\n`).join('')}`));
@@ -93,6 +107,8 @@ describe('bad input names the file, the line and the cause', () => {
     ['long lines only', 'a,b,v\nx,y,1,2\nx,y,1,2\n', /line 2: expected 3 fields but found more/],
     ['a short line far down', `a,b,v\n${many}x,1\n${many}`, /line 70002: expected 3 fields/],
     ['an open quote', 'a,b,v\nx,y,1\n"x,y,1\nx,y,2\n', /line 3: a quoted field is not closed/],
+    ['an open quote far from the end', `a,b,v\nx,y,1\nx,"y,1\n${many}`, /line 3: a quoted field is not closed/],
+    ['a quote that opens again', 'a,b,v\nx,y,1\nx,"y,z" ",1\nx,y,2\n', /line 3: a quoted field is not closed/],
     ['an open quote in the header', '\na,"b,v\nx,y,1\nx,z,2\n', /line 2: a quoted field is not closed/],
     ['an open quote on the last line', 'a,b,v\nx,y,1\nx,z,"2', /line 3: a quoted field is not closed/],
     ['an unsettled comma', 'a,b,v\nx,y,"1,234"\n', /line 2: .*--decimal/],

@@ -1,4 +1,5 @@
-// DuckDB reads the BYTE_STREAM_SPLIT encoding for floats and doubles only. Where another column has it, hyparquet reads.
+// DuckDB reads the BYTE_STREAM_SPLIT encoding for floats and doubles only, and gets decimals of over 38 digits wrong
+// without a word. Where a column is of either kind, hyparquet reads.
 import {
   asyncBufferFromFile,
   parquetMetadataAsync,
@@ -56,7 +57,7 @@ function topColumns(schema: readonly SchemaElement[]): SchemaElement[] {
 }
 
 /** A batch for each row group, which is therefore held whole. */
-export async function* readSplitParquet(
+export async function* readWithHyparquet(
   path: string,
   textColumns: readonly number[],
   valueColumn?: number,
