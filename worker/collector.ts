@@ -1,4 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
+import { trimHeap } from '../src/kernels/trim-heap.js';
+
+const TRIM_MILLISECONDS = 10_000;
 
 /**
  * V8 counts typed arrays against the JavaScript heap's room to grow. Training has a tiny heap and makes new factors all
@@ -7,4 +10,9 @@ import { setFlagsFromString } from 'node:v8';
  */
 export function collectLessOften(): void {
   setFlagsFromString('--heap-growing-percent=300');
+}
+
+/** For a server, whose size should fall again when its jobs have ended. */
+export function trimRegularly(): void {
+  setInterval(trimHeap, TRIM_MILLISECONDS).unref();
 }

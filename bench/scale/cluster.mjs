@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { openClusterPool } from '../../dist/coordinator/runs/cluster-pool.js';
 import { runJob } from '../../dist/coordinator/runs/run.js';
 import { jobSpec } from '../../dist/proto/job-spec.js';
+import { collectLessOften } from '../../dist/worker/collector.js';
 import { startLacuna, until } from '../../test/support/processes.mjs';
 import { startNatsServer } from '../nats-server.mjs';
 import { median } from '../speed/programs.mjs';
@@ -68,6 +69,8 @@ async function fitOn(pool, path, options, dataPlane = 'nats') {
 }
 
 export function withCluster(use, host) {
+  // As `lacuna coordinator` does.
+  collectLessOften();
   return withNats(async (nats) => {
     const pool = await openClusterPool({ nats: { url: nats.url }, epoch: 1 });
     let started = 0;
