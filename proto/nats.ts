@@ -83,8 +83,10 @@ function tlsOf({ caFile, certFile, keyFile }: NatsSettings, addresses: readonly 
     certFile,
     keyFile,
     // For a server that is named by its IP address, the client would ask for a certificate of "localhost".
-    checkServerIdentity(_name, certificate) {
-      const faults = hosts.map((host) => checkServerIdentity(host, certificate));
+    // Any other name is one that the user gave, or that the cluster advertises.
+    checkServerIdentity(name, certificate) {
+      const names = name === 'localhost' ? hosts : [name, ...hosts];
+      const faults = names.map((host) => checkServerIdentity(host, certificate));
       return faults.every(Boolean) ? faults[0] : undefined;
     },
   };
