@@ -3,9 +3,9 @@ import { writeFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { InputError } from '../../src/errors.js';
 import { numberedModes } from '../../src/io/entry-batch.js';
-import type { DataSource } from '../../src/io/source.js';
+import { ROWS_IN_MEMORY, type DataSource } from '../../src/io/source.js';
 import { WorkingFolder } from '../../src/io/working-copy.js';
-import { OWN_CSV, toCsv } from '../../src/model/csv.js';
+import { toCsv } from '../../src/model/csv.js';
 import type { Rows } from '../../src/model/model.js';
 
 export type Label = string | number | bigint | boolean | Date;
@@ -14,6 +14,8 @@ export type Label = string | number | bigint | boolean | Date;
 export type Data = string | URL | DataSource | readonly object[];
 
 const BATCH = 16_384;
+/** How to read back what `toCsv` wrote, with no guessing. */
+const OWN_CSV = { header: true, delimiter: 'comma', decimal: 'point', skip: 0, encoding: 'utf-8' } as const;
 
 export const isRows = (data: Data): data is readonly object[] => Array.isArray(data);
 
@@ -53,7 +55,7 @@ export async function openData(data: Data, names: readonly string[] = []): Promi
   }
   const folder = new WorkingFolder();
   const close = (): Promise<void> => folder.remove();
-  const source: DataSource = { path: await folder.file('rows.csv'), name: 'rows.csv', ...OWN_CSV };
+  const source: DataSource = { path: await folder.file('rows.csv'), name: ROWS_IN_MEMORY, ...OWN_CSV };
   await writeFile(source.path, toCsv(batchesOf(data, names))).catch(async (error: unknown) => {
     await close();
     throw error;

@@ -1,4 +1,5 @@
 import { readOptions, testReading, type DataSource, type ReadOptions } from '../../src/io/source.js';
+import { splitTimePart } from '../../src/io/table/time-parts.js';
 import { parseOptions } from '../../src/methods/options.js';
 import { loadMethod } from '../../src/methods/registry.js';
 import type { HistoryEntry, ModelData } from '../../src/model/model.js';
@@ -51,7 +52,8 @@ export async function fit(data: Data, given: FitOptions = {}): Promise<Model> {
   const reading = checkSettings(readOptions, Object.fromEntries(defined.filter(([key]) => isReading(key))));
   parseOptions(method, options);
 
-  const names = [...(reading.modes ?? []), ...(reading.modes && reading.value ? [reading.value] : [])];
+  const columns = new Set(reading.modes?.map((mode) => splitTimePart(mode).column));
+  const names = [...columns, ...(reading.modes && reading.value ? [reading.value] : [])];
   const training = await openData(data, names);
   const run = (held?: DataSource): Promise<ModelData> => {
     const input = { ...training.source, ...reading };

@@ -59,10 +59,9 @@ export function bestOf(trials: readonly Trial[], wanted: string | undefined): { 
   const scored = trials.filter(({ scores }) => scores);
   if (scored.length === 0) throw new InputError(`every trial failed; the first said: ${trials[0].error}`);
   const names = Object.keys(scored[0].scores!);
-  const metric = wanted ?? names[0];
+  const metric = wanted === undefined ? names[0] : names.find((name) => name.toLowerCase() === wanted.toLowerCase());
   if (names.length === 0) throw new InputError('this method gives no score on held-out data, so it cannot be tuned');
-  if (!names.includes(metric))
-    throw new InputError(`there is no score "${metric}"; --metric takes ${names.join(', ')}`);
+  if (metric === undefined) throw new InputError(`there is no score "${wanted}"; --metric takes ${names.join(', ')}`);
   const lossOf = ({ scores }: Trial): number => (HIGHER_IS_BETTER.test(metric) ? -1 : 1) * scores![metric];
   return { metric, best: scored.reduce((best, trial) => (lossOf(trial) < lossOf(best) ? trial : best)) };
 }

@@ -94,5 +94,6 @@ const NAMED_FORMATS = new Map<string, Format>([
 export async function declaredFormat(source: DataSource): Promise<Format> {
   const named = NAMED_FORMATS.get(endingOf(source));
   if (named) return named;
-  return binaryFormat(await firstOf(readBytes(source)), nameOf(source)) ?? (source.shape ? 'frostt' : 'csv');
+  const isTable = !source.shape || source.delimiter || ['csv', 'tsv'].includes(endingOf(source));
+  return binaryFormat(await firstOf(readBytes(source)), nameOf(source)) ?? (isTable ? 'csv' : 'frostt');
 }

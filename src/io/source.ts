@@ -56,6 +56,9 @@ export type Reading = Pick<ReadOptions, 'duplicates' | 'transform' | 'timeZone' 
 
 export const STANDARD_INPUT = '-';
 
+/** The name of a CSV file that holds a program's array of rows. Messages count its rows, and not its lines. */
+export const ROWS_IN_MEMORY = 'the array';
+
 export const nameOf = ({ name, path }: DataSource): string =>
   name ?? (path === STANDARD_INPUT ? 'standard input' : path);
 

@@ -6,9 +6,6 @@ export interface CsvStyle {
   readonly spreadsheet?: boolean;
 }
 
-/** How to read back what `toCsv` wrote, with no guessing. */
-export const OWN_CSV = { header: true, delimiter: 'comma', decimal: 'point', skip: 0 } as const;
-
 const FORMULA = /^(\s*[-+=@]|[\t\r\n])/;
 
 function textField(text: string, { spreadsheet }: CsvStyle): string {

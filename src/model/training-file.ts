@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { STANDARD_INPUT, type DataSource } from '../io/source.js';
 import type { ModelData } from './model.js';
@@ -10,7 +10,7 @@ export const recordOfSource = (source: DataSource): DataSource | undefined =>
 /** The file, folder or pattern that a model was fitted on, less any holdout, if it is still there and is no pipe. */
 export function fittedPart({ source }: ModelData): DataSource | undefined {
   if (!source || source.path.startsWith('/dev/')) return undefined;
-  const [stem, ...wildcards] = source.path.split(/[*?]/);
+  const [stem, ...wildcards] = existsSync(source.path) ? [source.path] : source.path.split(/[*?[{]/);
   try {
     const found = statSync(wildcards.length > 0 ? dirname(`${stem}x`) : stem);
     return found.isFile() || found.isDirectory() ? source : undefined;

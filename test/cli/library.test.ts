@@ -62,6 +62,26 @@ test('refuses what makes no sense, by name', async () => {
   expect(() => model.transform(hidden)).toThrow(/cp-als has no "transform"; it has predict/);
 });
 
+test('a fault in rows is named by its place in the array', async () => {
+  const faulty = [{ ...hidden[0], film: 'two\nlines' }, {}, { ...hidden[0], rating: 'good' }];
+  await expect(model.evaluate(faulty)).rejects.toThrow(/^the array, row 3: the value "good"/);
+});
+
+test("a pattern's files count as seen, and test rows do not take on their encoding", async () => {
+  writeFileSync(join(folder, 'part-1.csv'), 'a,b,v\né,x,1\né,y,2\nü,x,3\n', 'latin1');
+  const notes = [];
+  const options = { rank: 1, maxIterations: 1, encoding: 'latin1', onNote: (note) => notes.push(note) };
+  const fitted = await fit(join(folder, 'part-[12].csv'), { ...options, test: [{ a: 'ü', b: 'y', v: 4 }] });
+  expect((await fitted.recommend({ for: { a: 'ü' } })).map(({ b }) => b)).toEqual(['y']);
+  expect(notes.join()).not.toMatch(/unseen/);
+});
+
+test('rows that are arrays give time modes', async () => {
+  const entries = ['2024-01-05', '2024-01-06', '2024-02-05'].map((day, value) => ['ada', day, value]);
+  const fitted = await fit(entries, { modes: ['user', 'day:month'], rank: 1, maxIterations: 1, onNote() {} });
+  expect(fitted.arrays['factor-1'].labels).toEqual(['1', '2']);
+});
+
 test('a holdout parts the cells in two, with the rows of a cell together', async () => {
   const entries = allCells([100, 50]).map((cell) => [...labelsOf(cell), 1]);
   const source = { ...writeEntries(join(folder, 'twice.csv'), [...entries, ...entries]), holdout: 0.2 };
@@ -92,7 +112,7 @@ test('tune tries every combination, and knows which way a score improves', async
   );
   expect(() => gridOf(method, {}, ['lamda=1'])).toThrow(/did you mean "lambda"/);
   const trials = [{ error: 'failed' }, { scores: { rmse: 1, accuracy: 0.5 } }, { scores: { rmse: 2, accuracy: 0.9 } }];
-  expect([bestOf(trials).best, bestOf(trials, 'accuracy').best]).toEqual([trials[1], trials[2]]);
+  expect([bestOf(trials).best, bestOf(trials, 'Accuracy').best]).toEqual([trials[1], trials[2]]);
 });
 
 test('a tensor that starts at 0 is completed from 0, also in a mode where 0 does not occur', async () => {

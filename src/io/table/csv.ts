@@ -2,13 +2,13 @@ import { open } from 'node:fs/promises';
 import { InputError, messageOf } from '../../errors.js';
 import type { Notify } from '../../model/model.js';
 import type { EntryRequest } from '../entry-batch.js';
-import { nameOf, type DataSource } from '../source.js';
+import { nameOf, ROWS_IN_MEMORY, type DataSource } from '../source.js';
 import { MAX_LINE_BYTES, readText } from '../text-file.js';
 import { quoted } from '../values.js';
 import { findLayout, headerNames, type CsvLayout, type Dialect } from './csv-layout.js';
 import { QuoteTracker, withQuotesMended } from './csv-quotes.js';
 import { sqlPath, streamQuery } from './duckdb.js';
-import { numberedColumns, type Table } from './table.js';
+import { numberedColumns, placeByRow, type Table } from './table.js';
 
 type CopiedLayout = CsvLayout & Pick<QuoteTracker, 'spansLines'>;
 
@@ -57,7 +57,7 @@ async function copyRows(
       }
       let text = lines.toString('latin1');
       if (found) {
-        text = withQuotesMended(text.replace(found.filler, ''), found.layout);
+        if (source.name !== ROWS_IN_MEMORY) text = withQuotesMended(text.replace(found.filler, ''), found.layout);
         found.quotes.pass(text);
       }
       await file.appendFile(text, 'latin1');
@@ -155,6 +155,9 @@ export async function openCsv(
         throw await explain(error, name, copy, layout);
       }
     },
-    place: async (row) => `${name}, line ${await lineOfRecord(copy, layout, row, (line) => line !== '')}`,
+    place:
+      name === ROWS_IN_MEMORY
+        ? placeByRow(name)
+        : async (row) => `${name}, line ${await lineOfRecord(copy, layout, row, (line) => line !== '')}`,
   };
 }

@@ -68,7 +68,9 @@ export function drawCurves({ title, xLabel, x, series }: CurvesSection): Markup 
   const lines = series.map(({ values }, position) => {
     const points = spread(values.length, MAX_POINTS)
       .filter((point) => Number.isFinite(values[point]))
-      .map((point) => `${across.place(positions[point])},${up.place(values[point])}`);
+      .map((point) => [across.place(positions[point]), up.place(values[point])]);
+    if (points.length === 1)
+      return markup`<circle cx="${points[0][0]}" cy="${points[0][1]}" r="3" fill="${colourOf(position)}"/>`;
     return markup`<polyline stroke="${colourOf(position)}" points="${points.join(' ')}"/>`;
   });
   return chart(

@@ -148,6 +148,10 @@ describe('bad input names the file, the line and the cause', () => {
     const { rows, notes } = await readRows(csv(text), {}, { lenient: true });
     expect([rows.join(' '), notes]).toEqual(['x,y,1 x,z,2.5', []]);
   });
+
+  test('which takes a .csv file for a table, even with a shape', async () => {
+    expect(await rowsOf(csv('a,b,v\n1,2,3\n'), { shape: [2, 2] }, { lenient: true })).toEqual([[1, 2, 3]]);
+  });
 });
 
 describe('columns', () => {

@@ -32,6 +32,12 @@ test("a report draws every kind of section, loads nothing, and keeps users' text
   expect(page.replace(/base64,[^"]*/g, '')).not.toMatch(/NaN|undefined|Infinity/);
 });
 
+test('a curve of one point is a dot, since a line would not show', () => {
+  const series = [[5], [1, 2]].map((values) => ({ name: 'loss', values }));
+  const page = renderReport(model, [{ kind: 'curves', title: '', xLabel: '', series }]);
+  expect(page.match(/<circle cx="76.0" cy="10.0"|<polyline [^>]*"76.0,208.0 490.0,158.5"/g)).toHaveLength(2);
+});
+
 test('a heat map is blue above zero, orange below, and pale at zero', () => {
   const { image } = heatMapImage({ title: '', rows: 2, columns: 2, values: [4, -4, 0, 4] });
   const png = Buffer.from(image.split(',')[1], 'base64');
