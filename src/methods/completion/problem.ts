@@ -77,8 +77,17 @@ export const rowCounts = (data: SparseData): number[] => data.modes.map(({ count
 export const trainingEntries = (data: SparseData, holdingOut: boolean): number =>
   data.entries - (holdingOut ? data.validationEntries : 0);
 
+/** Node reads and hashes less than 2 GiB at once, and a checkpoint, which has the squares too, must stay under 4 GiB. */
+const MAX_FACTOR_BYTES = 2e9;
+
 /** The driver holds the factors and their squares, their next versions and a checkpoint; a worker, one set and its new rows. */
 export function memoryFor(data: SparseData, ranks: readonly number[], coreBytes = 0): MemoryNeed {
   const factorBytes = rowCounts(data).reduce((bytes, rows, mode) => bytes + 4 * rows * (ranks[mode] + 1), 0);
+  if (factorBytes > MAX_FACTOR_BYTES) {
+    throw new InputError(
+      `the factors would take ${(factorBytes / 1e9).toFixed(2)} GB with their spare components, and the limit is ` +
+        `${MAX_FACTOR_BYTES / 1e9} GB; lower --rank`,
+    );
+  }
   return { driver: 6 * factorBytes + coreBytes, worker: 3 * factorBytes + coreBytes };
 }

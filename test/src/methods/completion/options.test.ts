@@ -111,3 +111,10 @@ it.each([
 ])('refuses %j', async (options, complaint) => {
   await expect(fit('cp-als', data, options)).rejects.toThrow(complaint);
 });
+
+it.each(['cp-als', 'tucker-als'])('%s refuses factors that could not be saved, before it trains', async (name) => {
+  const method = await loadMethod(name);
+  const ofRows = (rows) => ({ modes: [rows, 10].map((length) => ({ counts: new Uint32Array(length) })) });
+  expect(method.memory(ofRows(4_000_000), { rank: 100 }).driver).toBeGreaterThan(4 * 4_000_000 * 100);
+  expect(() => method.memory(ofRows(5_000_000), { rank: 100 })).toThrow(/2.18 GB.*limit is 2 GB; lower --rank/);
+});
