@@ -25,10 +25,10 @@ export function findProgram(name, otherFolders = []) {
 }
 
 /** Debian puts it in /usr/sbin, which only root has on PATH. */
-export const findNatsServer = () => process.env.LACUNA_NATS_SERVER || findProgram('nats-server', ['/usr/sbin', build]);
+export const knownNatsServer = () => process.env.LACUNA_NATS_SERVER || findProgram('nats-server', ['/usr/sbin', build]);
 
 export function natsServerPath() {
-  const path = findNatsServer();
+  const path = knownNatsServer();
   if (!path) throw new Error('no nats-server: run "node scripts/setup.mjs --tests", or set LACUNA_NATS_SERVER');
   return path;
 }
