@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { z } from 'zod';
 import { startCoordinator } from '../../coordinator/coordinator.js';
 import type { Settings } from '../../coordinator/settings.js';
-import { collectLessOften, trimRegularly } from '../../worker/collector.js';
+import { collectLessOften, trimWhenIdle } from '../../worker/collector.js';
 import { addCoordinatorFlags } from '../cluster/coordinator-flags.js';
 import { addNatsFlags } from '../cluster/nats-flags.js';
 import { exitSoon, untilShutdown } from '../cluster/shutdown.js';
@@ -35,7 +35,7 @@ export function define(command: Command): void {
     const settings = { ...(await readSettings()), nats: { ...readNats(), replicas }, sharedDataFolder };
     const shutdown = untilShutdown();
     collectLessOften();
-    trimRegularly();
+    trimWhenIdle();
     const whileLeading = kubernetes === undefined ? undefined : await controllerFor(kubernetes);
     const coordinator = await startCoordinator({ ...settings, whileLeading });
     await print(`listening on ${coordinator.url}`);

@@ -6,7 +6,7 @@ import { checkAccessSettings } from '../../coordinator/api/access.js';
 import { startCoordinator } from '../../coordinator/coordinator.js';
 import { createLog } from '../../coordinator/log.js';
 import { packageRoot } from '../../src/package-root.js';
-import { collectLessOften, trimRegularly } from '../../worker/collector.js';
+import { collectLessOften, trimWhenIdle } from '../../worker/collector.js';
 import { defaultMemory, defaultThreads } from '../../worker/limits.js';
 import { addCoordinatorFlags } from '../cluster/coordinator-flags.js';
 import { findNatsServer, startLocalNats } from '../cluster/local-nats.js';
@@ -47,7 +47,7 @@ export function define(command: Command): void {
     const log = createLog(settings.logLevel);
     const shutdown = untilShutdown();
     collectLessOften();
-    trimRegularly();
+    trimWhenIdle();
     const nats = await startLocalNats(await findNatsServer(), { dataFolder: settings.dataFolder, port: natsPort }, log);
 
     const shareOf = (whole: number): number => Math.max(1, Math.floor(whole / count));
