@@ -63,9 +63,8 @@ export const updateRows = defineStep(
     const out = new Float32Array(rows * (rank + 1));
     const squares = args.penalty.moments ? new Float32Array(out.length) : undefined;
     const totals = allocateTotals(rank);
+    // Spreads come last: a literal that begins with one gets a new hidden class each time.
     fitRows({
-      ...design,
-      ...args.penalty,
       own: ownRows(shard, factors[factorName(shard.meta.mode)], args),
       pulls: ownRows(shard, factors.pulls, args),
       pruned: ownRows(shard, factors[`pruned-${shard.meta.mode}`], args),
@@ -74,6 +73,8 @@ export const updateRows = defineStep(
       out,
       squares,
       totals,
+      ...design,
+      ...args.penalty,
     });
     return { piece: { offset: shard.meta.firstRow * (rank + 1), values: out, companion: squares }, totals };
   },
