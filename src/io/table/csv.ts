@@ -28,6 +28,29 @@ function fillerPattern(layout: CsvLayout, sample: string): RegExp {
   return new RegExp(`^(?:${empty}|#[^${delimiter}"\\n]*${header.length < 4096 ? again : ''})$`, 'gm');
 }
 
+interface Tidying {
+  readonly layout: CsvLayout;
+  readonly filler: RegExp;
+  readonly quotes: QuoteTracker;
+}
+
+/** Mends stray quotes and empties filler lines. Within a quoted field such a line is text, and stays. */
+function tidied(lines: string, { layout, filler, quotes }: Tidying): string {
+  let [text, reached] = ['', 0];
+  const takeUpTo = (end: number): void => {
+    const rows = withQuotesMended(lines.slice(reached, end), layout);
+    quotes.pass(rows);
+    text += rows;
+  };
+  for (const { 0: line, index } of lines.matchAll(filler)) {
+    takeUpTo(index);
+    if (quotes.isOpen) text += line;
+    reached = index + line.length;
+  }
+  takeUpTo(lines.length);
+  return text;
+}
+
 /** DuckDB never sees the header, so it cannot refuse this. */
 function checkHeaderQuotes({ quoted, hasHeader, first, start, end }: CsvLayout, sample: string, name: string): void {
   const isUnpaired = sample.slice(start, end).split('"').length % 2 === 0;
@@ -43,7 +66,7 @@ async function copyRows(
   notify: Notify,
 ): Promise<CopiedLayout | undefined> {
   const file = await open(copy, 'w', 0o600);
-  let found: { layout: CsvLayout; filler: RegExp; quotes: QuoteTracker } | undefined;
+  let found: Tidying | undefined;
   let toSkip = source.skip ?? 0;
   try {
     for await (let lines of readText(source, notify)) {
@@ -56,10 +79,8 @@ async function copyRows(
         lines = Buffer.from(newlinesOf(sample.slice(0, rowsStart)) + sample.slice(rowsStart));
       }
       let text = lines.toString('latin1');
-      if (found) {
-        if (source.name !== ROWS_IN_MEMORY) text = withQuotesMended(text.replace(found.filler, ''), found.layout);
-        found.quotes.pass(text);
-      }
+      if (source.name === ROWS_IN_MEMORY) found?.quotes.pass(text);
+      else if (found) text = tidied(text, found);
       await file.appendFile(text, 'latin1');
     }
     // DuckDB's serial reader would drop the rest of the file without a word.

@@ -58,6 +58,15 @@ describe('a table as people save it', () => {
     ]);
   });
 
+  test('keeps a comment, a blank line or the header within a field, and drops them between rows', async () => {
+    const label = 'two\n#tag\n \na,b,v\nlines';
+    expect(await rowsOf(csv(`a,b,v\nx,y,1\nx,"${label}",2\n#tag\na,b,v\nx,z,3\n`))).toEqual([
+      ['x', 'y', 1],
+      ['x', label, 2],
+      ['x', 'z', 3],
+    ]);
+  });
+
   test("keeps a field whole whose lines look like rows, across the end of the parser's buffer", async () => {
     const label = `${'x,y,1\n'.repeat(20_000)}z`;
     const rows = await rowsOf(csv(`a,b,v\n${`k,"${label}",2\n`.repeat(40)}`), { delimiter: 'comma' });
