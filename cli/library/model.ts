@@ -167,7 +167,7 @@ export class Model {
     return saveModel(this.model.data, folder);
   }
 
-  export(path: string, format: ExportFormat = formatOfName(path)): Promise<void> {
+  async export(path: string, format: ExportFormat = formatOfName(path)): Promise<void> {
     return exportModel(this.model, path, format);
   }
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { InputError } from '../../errors.js';
 import type { Labels } from '../../tensor/entries.js';
 import { toCsv } from '../csv.js';
 import type { Decomposition, ModelArray, ModelData, Rows } from '../model.js';
@@ -12,8 +13,11 @@ export type ExportFormat = z.infer<typeof exportFormat>;
 
 const CELLS_PER_BATCH = 262_144;
 
-export const formatOfName = (path: string): ExportFormat =>
-  /\.npz$/i.test(path) ? 'npz' : /\.(tns|ktensor)$/i.test(path) ? 'tensor-toolbox' : 'csv';
+export function formatOfName(path: string): ExportFormat {
+  const other = /\.(parquet|arrow|feather|json|npy|mat|xlsx?)$/i.exec(path);
+  if (other) throw new InputError(`a model cannot be exported as ${other[0]}; name a .npz or .tns file, or a folder`);
+  return /\.npz$/i.test(path) ? 'npz' : /\.(tns|ktensor)$/i.test(path) ? 'tensor-toolbox' : 'csv';
+}
 
 function arraysOf({ factors, weights, core }: Decomposition): Record<string, ModelArray> {
   const named = Object.fromEntries(factors.map((factor, mode) => [`factor-${mode}`, factor]));

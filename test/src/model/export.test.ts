@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { tableFromIPC } from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
-import { exportModel } from '../../../src/model/export/export-model.js';
+import { exportModel, formatOfName } from '../../../src/model/export/export-model.js';
 import { saveRows } from '../../../src/model/export/save-rows.js';
 import { temporaryFolder } from '../../support/files.js';
 import { abilitiesOf, allCells, bruteForce, modelOf, planted } from './planted.js';
@@ -123,4 +123,9 @@ describe('saved rows', () => {
       [],
     ]);
   });
+});
+
+test('a name tells the format, and one of a format that is not written is refused', () => {
+  expect(['a.NPZ', 'a.tns', 'tables'].map(formatOfName)).toEqual(['npz', 'tensor-toolbox', 'csv']);
+  expect(() => formatOfName('a.parquet')).toThrow('cannot be exported as .parquet');
 });
