@@ -35,10 +35,9 @@ export async function openParquet(source: DataSource): Promise<Table> {
   const described = ['column_name', 'column_type'].map((fact) => `select ${fact} from (describe from ${from})`);
   const queries = [...described, awkwardColumnsQuery(file), pandasQuery(file)];
   const [names, types, awkward, [pandas]] = await queryTexts(...queries).catch(damaged);
-  const columns = names.map((name, at) => ({ name, type: types[at] }));
   const column = (at: number): [string, string] => {
-    if (NESTED.test(columns[at].type)) throw nestedColumnError(name, columns[at].name);
-    return [`#${at + 1}`, columns[at].type];
+    if (NESTED.test(types[at])) throw nestedColumnError(name, names[at]);
+    return [`#${at + 1}`, types[at]];
   };
   const valueOf = (sql: string, type: string): { sql: string; numeric: boolean } =>
     NUMERIC.test(type) ? { sql: `${sql}::double`, numeric: true } : { sql: asText(sql, type), numeric: false };
@@ -50,8 +49,8 @@ export async function openParquet(source: DataSource): Promise<Table> {
     async *read(textColumns, valueColumn) {
       const texts = textColumns.map((at) => asText(...column(at)));
       const value = valueColumn === undefined ? undefined : valueOf(...column(valueColumn));
-      const isAwkward = columns.some(
-        ({ name }, at) => awkward.includes(name) && (textColumns.includes(at) || at === valueColumn),
+      const isAwkward = names.some(
+        (name, at) => awkward.includes(name) && (textColumns.includes(at) || at === valueColumn),
       );
       try {
         if (isAwkward) yield* (await import('./parquet-fallback.js')).readWithHyparquet(path, textColumns, valueColumn);
