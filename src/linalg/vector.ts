@@ -49,8 +49,8 @@ export function scaled(x: Float64Array, scale: number): Float64Array {
 /** A zero vector stays zero. */
 export const normalized = (x: Float64Array): Float64Array => scaled(x, 1 / (norm(x) || 1));
 
-export const pick = (values: ArrayLike<number>, places: readonly number[]): Float64Array =>
-  new Float64Array(places.map((at) => values[at]));
+export const pick = (values: ArrayLike<number>, places: ArrayLike<number>): Float64Array =>
+  new Float64Array(places.length).map((_, at) => values[places[at]]);
 
 /** The first position of the largest value. */
 export function argMax(x: ArrayLike<number>): number {

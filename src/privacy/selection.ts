@@ -1,4 +1,5 @@
 // Which labels of a mode may be published, where there is no public list: those that many units hold.
+import { pick } from '../linalg/vector.js';
 import { normalTailBound } from '../normal.js';
 import type { NoiseSource } from './noise-source.js';
 
@@ -31,7 +32,7 @@ export async function selectLabels(noise: NoiseSource, ballot: Ballot): Promise<
   const grid = noise.gridOf(step);
   // A label that got no vote occurs only because of some unit, and the threshold does not cover it.
   const candidates = Array.from(labels.keys()).filter((label) => votes[label] > 0);
-  const cells = Float64Array.from(candidates, (label) => votes[label]);
+  const cells = pick(votes, candidates);
   const subject = JSON.stringify(candidates.map((label) => labels[label]));
   const deviations = await noise.release(step, { votes: { cells, sensitivity: grid } }, subject);
   // The discrete noise exceeds m no more often than the continuous one exceeds m − 1.

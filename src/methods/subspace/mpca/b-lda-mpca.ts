@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { FitError } from '../../../errors.js';
 import { accuracy } from '../../../learning/index.js';
-import { add, matrix, sliceRows, stackRows, type Matrix } from '../../../linalg/index.js';
+import { add, matrix, pick, sliceRows, stackRows, type Matrix } from '../../../linalg/index.js';
 import type { Section } from '../../../model/sections.js';
 import {
   argMaxRows,
@@ -81,7 +81,7 @@ async function nextLearner(job: BoostingJob, { base, pairs }: State, difficulty:
     features,
     pairs,
     labels: picked.map((sample) => labels[sample]),
-    difficulty: Float64Array.from(picked, (sample) => difficulty[sample]),
+    difficulty: pick(difficulty, picked),
   };
   return fitLearner(lesson, kappa, Math.min(directions, pairs.rows - 1, features.columns));
 }

@@ -6,6 +6,7 @@ import {
   generalizedEigen,
   gram,
   multiply,
+  pick,
   selectColumns,
   trace,
 } from '../../../linalg/index.js';
@@ -82,7 +83,7 @@ export async function selectCells(
   const model = sampleModel(data, arrays, {}, projectionMetrics(projection));
   const scores = await cores.scores(job, model);
   const cells = Uint32Array.from(descendingOrder(scores[by]).slice(0, most));
-  const chosen = (values: Float64Array) => vectorArray(Float64Array.from(cells, (cell) => values[cell]));
+  const chosen = (values: Float64Array) => vectorArray(pick(values, cells));
   const classed = data.classCounts.length > 1;
   const selected = withArrays(model, {
     cells: vectorArray(cells),

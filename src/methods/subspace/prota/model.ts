@@ -5,6 +5,7 @@ import {
   gram,
   khatriRao,
   multiply,
+  pick,
   selectColumns,
   selectRows,
   timesTranspose,
@@ -61,7 +62,7 @@ export function finishWith(
     mean: tensor(job.data.shape, job.data.mean),
     ...matrixArrays(factors.map((factor) => selectColumns(factor, order))),
     gain: matrixArray(selectRows(selectColumns(gain, order), order)),
-    sizes: vectorArray(Float64Array.from(order, (component) => sizes[component])),
+    sizes: vectorArray(pick(sizes, order)),
   };
   const model = sampleModel(job.data, arrays, {}, { ...metrics, features: order.length });
   return latent.recogniseByBest(job, model);
